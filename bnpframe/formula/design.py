@@ -1,0 +1,76 @@
+"""The arrays that a formula and a table come to. Every array has one entry for each kept row."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+INTERCEPT = "Intercept"
+ROWS = "rows()"
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """A dense, finite, float64 model matrix. The intercept, if there is one, comes first."""
+
+    values: NDArray[np.float64]
+    columns: tuple[str, ...]
+
+    @property
+    def has_intercept(self) -> bool:
+        return self.columns[:1] == (INTERCEPT,)
+
+
+@dataclass(frozen=True)
+class GroupTerm:
+    """All the bars on one grouping factor."""
+
+    group: str
+    """The factor's name: `school`, `a:b`, or `rows()`."""
+    z: Matrix
+    blocks: NDArray[np.int64]
+    """A number for each column of `z`. Columns that share one may be correlated."""
+    codes: NDArray[np.int64]
+    """Each row's position in `levels`. Labels unseen in the fit count down from -1, one number for each label."""
+    levels: pd.Index
+    """The fitted labels in sorted order; for `rows()`, the index of the kept rows."""
+
+    @property
+    def over_rows(self) -> bool:
+        return self.group == ROWS
+
+
+@dataclass(frozen=True)
+class Response:
+    """The left-hand side: plain `values` of any type, or the bounds of a censored response."""
+
+    name: str
+    """As written in the formula."""
+    rows: pd.Index
+    """The kept rows' labels, for error messages."""
+    values: pd.Series | None = None
+    lower: NDArray[np.float64] | None = None
+    upper: NDArray[np.float64] | None = None
+    """Equal bounds mean an exact value, and an infinite bound is open."""
+
+
+@dataclass(frozen=True)
+class Design:
+    """A table encoded by a formula."""
+
+    index: pd.Index
+    """The index of every input row."""
+    kept: NDArray[np.bool_]
+    """Which input rows are complete, and so are in the arrays."""
+    x: Matrix
+    offset: NDArray[np.float64]
+    terms: tuple[GroupTerm, ...]
+    on: Matrix | None
+    """The covariates of mixing weights that depend on covariates."""
+    response: Response | None
+    weights: NDArray[np.float64] | None
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.offset)
