@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import BnpframeError, BnpframeWarning, ConvergenceWarning
 
 if TYPE_CHECKING:
+    from . import datasets
     from .registry import plugins
 
 __version__ = "0.1.0"
@@ -14,11 +15,12 @@ __all__ = [
     "BnpframeError",
     "BnpframeWarning",
     "ConvergenceWarning",
+    "datasets",
     "plugins",
 ]
 
 # Names load on first use, so that importing the package and `bnpframe --help` are instant.
-_MODULES: set[str] = {"dist"}
+_MODULES: set[str] = {"datasets", "dist"}
 _HOMES = {
     "plugins": "registry",
 }
