@@ -1,0 +1,178 @@
+"""A formula with everything it has learnt from the fitted rows, which turns any table into a `Design`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..errors import BnpframeError
+from .code import Factor
+from .coding import Coding, missing_rows
+from .design import Design, GroupTerm
+from .expression import Expression
+from .groups import TermLayout
+from .layout import Layout
+from .response import LeftSide
+from .table import Table, as_frame, as_numbers, cells, check_finite
+
+WEIGHTS = "__weights__"
+"""The column that holds weights given as an array."""
+
+
+@dataclass
+class Sources:
+    """What each part of a formula reads."""
+
+    plain: list[str]
+    """Number columns that enter as they are, and so need no `Expression`."""
+    covariates: dict[Factor, Expression]
+    offsets: list[Expression]
+    groups: dict[Factor, Expression]
+    left: LeftSide | None
+    weights: Expression | None
+
+    def expressions(self, response: bool = True, weights: bool = True, groups: bool = True) -> list[Expression]:
+        return [
+            *(self.left.parts.values() if response and self.left else ()),
+            *self.covariates.values(),
+            *self.offsets,
+            *(self.groups.values() if groups else ()),
+            *([self.weights] if weights and self.weights else ()),
+        ]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The complete rows of a table, and each expression's value on them."""
+
+    index: pd.Index
+    kept: NDArray[np.bool_]
+    table: Table
+    values: dict[Expression, Any]
+    gaps: dict[str, NDArray[np.bool_]]
+    """Which input rows are missing, for each column or expression that has any."""
+
+
+def complete_rows(table: Table, sources: Sources, wanted: Sequence[Expression], *, learning: bool) -> Rows:
+    """Apply one mask for missing values, and evaluate on the rows that remain."""
+    for expression in wanted:
+        for ordered in expression.ordered.values():
+            table = ordered.add_to(table)
+    bounds = set(sources.left.parts.values()) - set(sources.left.complete) if sources.left else set()
+    wanted = [expression for expression in wanted if expression not in bounds]
+    names = list(dict.fromkeys([*(name for expression in wanted for name in expression.needs), *sources.plain]))
+    absent = table.missing(names)
+    gaps = {names[column]: absent[:, column] for column in np.flatnonzero(absent.any(axis=0))}
+    kept = ~absent.any(axis=1)
+    while True:
+        rows, values, lost = table.take(kept), {}, np.zeros(len(table), dtype=bool)
+        for expression in wanted if kept.any() else ():
+            if learning:
+                expression.forget()
+            values[expression] = expression.evaluate(rows)
+            if (made := _made_missing(expression, values[expression], rows)) is not None:
+                gaps.setdefault(expression.text, np.zeros_like(lost))[np.flatnonzero(kept)[made]] = True
+                lost |= gaps[expression.text]
+        if not lost.any():
+            return Rows(table.index, kept, rows, values, gaps)
+        kept = kept & ~lost  # Go round again, so that transforms learn from the final rows alone.
+
+
+def _made_missing(expression: Expression, value: Any, table: Table) -> NDArray[np.bool_] | None:
+    if expression.tree is None or not expression.columns:
+        return None
+    if not (made := missing_rows(expression.text, value, table.index)).any():
+        return None
+    if not (expression.makes_missing or expression.sees_missing or expression.is_foreign):
+        check_finite(np.where(made, np.nan, 0.0)[:, None], [expression.text], table.index)
+    return made
+
+
+@dataclass(repr=False, eq=False)
+class Encoder:
+    """Encodes new data as the fitted data was encoded. `learn` makes one."""
+
+    formula: str
+    weights: str | None
+    data: pd.DataFrame
+    """Every input row of the columns used: `learn` gives the same design from it."""
+    table: pd.DataFrame
+    """The kept rows of the covariates and the grouping columns."""
+    covariates: dict[str, Literal["numeric", "factor"]]
+    group_columns: tuple[str, ...]
+    _sources: Sources
+    _codings: Mapping[Factor, Coding]
+    _x: Layout
+    _on: Layout | None
+    _terms: list[TermLayout] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return f"Encoder({self.formula!r})"
+
+    def encode(self, data: Any, *, response: bool = False, weights: bool = False, groups: bool = True) -> Design:
+        """The design of new rows. Those with a missing value in what is asked for are not `kept`."""
+        table = Table(as_frame(data))
+        if weights and self.weights == WEIGHTS and WEIGHTS not in table.names:
+            raise BnpframeError(
+                f"The fit's weights were an array, so new rows need theirs in a column named {WEIGHTS!r}. "
+                "Add it, or fit with weights= the name of a column."
+            )
+        wanted = self._sources.expressions(response, weights, groups)
+        rows = complete_rows(table, self._sources, wanted, learning=False)
+        return self.assemble(rows, response=response, weights=weights, groups=groups, fitted=False)
+
+    def assemble(self, rows: Rows, *, response: bool, weights: bool, groups: bool, fitted: bool) -> Design:
+        """The arrays for rows already evaluated."""
+        table, sources = rows.table, self._sources
+        values = {factor: rows.values.get(expression) for factor, expression in sources.covariates.items()}
+        x = self._x.fill(table, values, self._codings)
+
+        def matrix(layout: Layout) -> Any:
+            return x if layout == self._x else layout.fill(table, values, self._codings)
+
+        terms = []
+        for term in self._terms:
+            if term.grouping and groups and len(table):
+                by = [sources.groups[factor] for factor in term.by]
+                codes = term.grouping.codes([expression.series(rows.values[expression]) for expression in by])
+            else:
+                codes = np.arange(len(table), dtype=np.int64)
+                codes = codes if fitted else -1 - codes
+            levels = term.grouping.levels if term.grouping else self.table.index
+            terms.append(GroupTerm(term.group, matrix(term.layout), term.blocks, codes, levels))
+        return Design(
+            index=rows.index,
+            kept=rows.kept,
+            x=x,
+            offset=sum((_numbers(offset, rows) for offset in sources.offsets), np.zeros(len(table))),
+            terms=tuple(terms),
+            on=matrix(self._on) if self._on else None,
+            response=sources.left.encode(table, rows.values) if response and sources.left else None,
+            weights=_weights(sources.weights, rows) if weights and sources.weights else None,
+        )
+
+
+def _numbers(expression: Expression, rows: Rows) -> NDArray[np.float64]:
+    if not len(rows.table):
+        return np.empty(0)
+    value = rows.values[expression]
+    if isinstance(value, int | float):
+        value = pd.Series(np.full(len(rows.table), value))
+    name = "weights" if expression.text == WEIGHTS else expression.text
+    numbers = as_numbers(name, expression.series(value), rows.table.index).copy()
+    check_finite(numbers[:, None], [name], rows.table.index)
+    return numbers
+
+
+def _weights(expression: Expression, rows: Rows) -> NDArray[np.float64]:
+    weights = _numbers(expression, rows)
+    if (wrong := weights <= 0).any():
+        name = "The weights" if expression.text == WEIGHTS else f"The weights {expression.text!r}"
+        raise BnpframeError(
+            f"{name} are precisions and must be positive, but are {cells(pd.Series(weights), wrong, rows.table.index)}."
+            " Correct them, or drop the rows that should not count."
+        )
+    return weights
