@@ -7,6 +7,7 @@ from .errors import BnpframeError, BnpframeWarning, ConvergenceWarning
 
 if TYPE_CHECKING:
     from . import datasets
+    from .data.reading import read_table
     from .registry import plugins
 
 __version__ = "0.1.0"
@@ -17,11 +18,13 @@ __all__ = [
     "ConvergenceWarning",
     "datasets",
     "plugins",
+    "read_table",
 ]
 
 # Names load on first use, so that importing the package and `bnpframe --help` are instant.
-_MODULES: set[str] = {"datasets", "dist"}
+_MODULES: set[str] = {"transform", "datasets", "dist"}
 _HOMES = {
+    "read_table": "data.reading",
     "plugins": "registry",
 }
 
