@@ -1,7 +1,7 @@
 """What a column's cells mean: numbers in either decimal convention, truth values, missing values or text."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -21,6 +21,7 @@ _TRUTH = {"true": True, "false": False}
 _GROUPERS = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 _MINUS = "\N{MINUS SIGN}"
 _OTHER = {".": ",", ",": "."}
+_TOTAL = re.compile("(grand )?totals?:?|sum:?", re.IGNORECASE)
 _PROBE = 200
 
 
@@ -89,6 +90,7 @@ def interpret(table: RawTable, rules: Rules) -> pd.DataFrame:
     }
     for name in done.keys() - columns.keys():
         done[name] = apply_rules(name, done[name], rules)
+    _check_last_row(columns.values())
     return pd.DataFrame(done, copy=False)
 
 
@@ -113,6 +115,17 @@ def spell(value: Any) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
         return str(int(value))
     return "" if pd.isna(value) is True else str(value)
+
+
+def _check_last_row(columns: Iterable["_Column"]) -> None:
+    for column in columns:
+        last = len(column.cells) - 1
+        cell = column.cells[last]
+        if column.kind is None and _TOTAL.fullmatch(cell) and (column.cells == cell).sum() == 1:
+            warn(
+                f"The last row looks like a total ({column.where(last)}), but was read as data. Leave it out with "
+                f"skip=[{column.lines[last]}]; if it is data, types={{{column.name!r}: 'text'}} silences this."
+            )
 
 
 def _is_text(cells: pd.Series) -> bool:
@@ -218,6 +231,8 @@ class _Column:
             row = int(fitting.idxmin())
             cause = f"{self.where(row)} is not a number like the others"
             remedy = f"If it means missing, pass na_values=[{self.cells[row]!r}]"
+            if self.unit == "line" and row in (0, len(self.cells) - 1):
+                remedy += f"; if the line is not data, skip=[{self.lines[row]}]"
             if self.kind == "number":
                 raise BnpframeError(f"{cause}. {remedy}; otherwise mend it.")
             if fitting.mean() > 0.5:

@@ -80,7 +80,9 @@ def read_table(
         return Rules(decimal, thousands, _codes(na_values, columns), _types(types, columns))
 
     if kind == "text":
-        table = _read_text(to_utf8(data, "utf-8" if was_text else encoding), sep, quote, shape, rules)
+        utf8 = to_utf8(data, "utf-8" if was_text else encoding)
+        file = Path(os.path.expanduser(path)) if utf8 is data and isinstance(path, str | os.PathLike) else None
+        table = _read_text(utf8, file if file and file.is_file() else None, sep, quote, shape, rules)
         return interpret(table, rules(table.columns))
     if kind == "excel":
         table = formats.read_sheet(data, sheet, shape)
@@ -98,10 +100,16 @@ def read_table(
 
 
 def _read_text(
-    data: bytes, sep: str | None, quote: str, shape: layout.Shape, rules: Callable[[list[str]], Rules]
+    data: bytes,
+    file: Path | None,
+    sep: str | None,
+    quote: str,
+    shape: layout.Shape,
+    rules: Callable[[list[str]], Rules],
 ) -> RawTable:
     if declared := _SEP_LINE.match(data):
-        sep, data = declared[1].decode("latin-1") if sep is None else sep, data[declared.end() :]
+        sep = declared[1].decode("latin-1") if sep is None else sep
+        data, file = data[declared.end() :], None
     sample = _sample(data, shape)
     if sep is None:
         sep = layout.guess_separator(sample, quote, shape)
@@ -113,7 +121,7 @@ def _read_text(
         if top[start:] and all(header[1:]) and all(len(record.cells) == len(header) for record in top[start:]):
             names = layout.name_columns(header, top[max(start - 1, 0)].line)
             named = header[0] or any(record.cells[0].strip() for record in top[start:])
-            if named and (table := read_tidy(data, sep, names, top[start:], rules(names))):
+            if named and (table := read_tidy(data, file, sep, names, top[start:], rules(names))):
                 return table
     records = layout.split_table(to_text(data), sep, quote, shape)
     return layout.tabulate(records, shape, *(found or layout.find_header(records, shape, sep)), sep)

@@ -120,16 +120,14 @@ def _has_blank_row(columns: list[pd.Series]) -> bool:
     return True
 
 
-def _parse(
-    data: bytes, start: int, sep: str, decimal: str, names: list[str], numeric: list[str]
-) -> pd.DataFrame | None:
-    file = io.BytesIO(data)
-    file.seek(start)
+def _parse(source: Any, skip: int, sep: str, decimal: str, names: list[str], numeric: list[str]) -> pd.DataFrame | None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # Such columns are caught by their type.
         try:
             frame = pd.read_csv(
-                file,
+                source,
+                skiprows=skip,
+                compression=None,
                 sep=sep,
                 decimal=decimal,
                 header=None,

@@ -148,6 +148,12 @@ def _decode(data: bytes, encoding: str) -> str:
 
 def _assume_western(data: bytes, position: int) -> bytes:
     """Code pages cannot be told apart reliably, so take the commonest and show what it gives."""
+    lenient = data.decode(errors="replace")
+    if len(data) - len(lenient) > lenient.count("\N{REPLACEMENT CHARACTER}"):  # Good letters outnumber bad bytes.
+        raise BnpframeError(
+            f"The file is UTF-8 but for the byte {data[position : position + 1]!r} on line {_line_at(data, position)}. "
+            "Mend that line, or name the file's encoding with encoding=."
+        )
     text = _decode(data, "cp1252")
     before = re.split(r"[,;\t\r\n]", text[max(position - 20, 0) : position])[-1]
     after = re.split(r"[,;\t\r\n]", text[position : position + 20])[0]

@@ -100,6 +100,7 @@ def test_cells_and_options(text, options, columns):
         ("", {}, "no table"),
         ("a,b\n", {}, "No rows"),
         (b"a,b\n1,\x81\n", {}, "Line 2.*encoding="),
+        ("a\nZoë\nLéa\n".encode() + b"\xe9", {}, "UTF-8 but for.*line 4"),
         (b"\x89PNG\r\n\x1a\n\0\0\0", {}, "not a text table"),
         (gzip.compress(b"a,b\n1,2\n"), {}, "compressed"),
         (b"PK\x03\x04 cut short", {}, "cannot be read"),
@@ -126,6 +127,7 @@ def test_refusals_name_the_line_and_the_option(text, options, message):
         ("a,b\nNA,1\nDE,2\n", "'NA' in column 'a', line 2.*na_values=", ["NA", "DE"], {"types": {"a": "text"}}),
         ("a,b\n1,1\n2,1\n<5,1\n", "'<5'.*line 4.*na_values=", ["1", "2", "<5"], {"types": {"a": "text"}}),
         ("a,b\nZürich,1\n".encode("cp1252"), "line 2 has 'Zürich'", ["Zürich"], {"encoding": "cp1252"}),
+        ("a,b\nx,1\nTotal,1\n", r"a total.*skip=\[3\]", ["x", "Total"], {"types": {"a": "text"}}),
         ("Title\na,b\nx,y\nz,w\n", "Line 2 was taken as the header", ["x", "z"], {"header": 2}),
     ],
 )
@@ -139,8 +141,10 @@ LONG = "id,x,g\n" + "".join(f"{i},{i / 7!r},g{i % 5}\n" for i in range(2000))
 
 
 @pytest.mark.parametrize("text", [LONG, LONG + '5,NA,"a, 09:30"\n\n', "Title\n" + LONG.replace("\n", "\r\n")], ids=len)
-def test_a_tidy_long_file_takes_the_quick_way(text, monkeypatch):
+def test_a_tidy_long_file_takes_the_quick_way(text, monkeypatch, tmp_path):
     monkeypatch.delattr(layout, "tabulate")
+    (tmp_path / "long.csv").write_bytes(text.encode())
+    assert_frame_equal(bnp.read_table(tmp_path / "long.csv"), read(text), check_exact=True)
     assert read(text)["x"][:2000].tolist() == [i / 7 for i in range(2000)]
 
 
