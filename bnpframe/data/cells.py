@@ -151,8 +151,13 @@ class _Column:
     ) -> None:
         self.name, self.lines, self.rules, self.unit = name, lines, rules, unit
         self.kind = rules.types.get(name)
-        self.cells = cells.str.strip()
+        # A long column of a few labels is examined through those labels.
+        few = len(cells) > 10_000 and cells[:_PROBE].nunique() < _PROBE / 2
+        labels = pd.Series(cells.unique()) if few else cells
+        self.labels = labels.str.strip()
+        self.cells = self.labels if not few else cells if self.labels.equals(labels) else cells.str.strip()
         if codes := [spell(code).strip() for code in rules.codes[name]]:
+            self.labels = self.labels.mask(self.labels.isin(codes), "")
             self.cells = self.cells.mask(self.cells.isin(codes), "")
         self.allowed = [rules.decimal] if rules.decimal else list(_OTHER)
         self.marks: list[str] = []
@@ -190,7 +195,7 @@ class _Column:
                 return truth.astype(bool) if whole else truth.astype("boolean").reindex(self.cells.index)
         if self.kind != "text":
             self._complain()
-        return self.cells.mask(self.cells == "")
+        return self.cells.mask(self.cells == "") if (self.labels == "").any() else self.cells
 
     def _mark(self, file_mark: str | None, sep: str) -> str:
         if len(self.marks) == 1 or self.marked is None:
@@ -238,8 +243,8 @@ class _Column:
             if fitting.mean() > 0.5:
                 warn(f"{cause}, so the column was read as text. {remedy}; if text is right, {keep} silences this.")
                 return
-        if (suspect := self.cells.isin(_SUSPECT)).any():
-            row = int(suspect.idxmax())
+        if self.labels.isin(_SUSPECT).any():
+            row = int(self.cells.isin(_SUSPECT).idxmax())
             warn(
                 f"{self.where(row)} was kept as a label, since the column is text. If it means missing, pass "
                 f"na_values=[{self.cells[row]!r}]; if it is a label, {keep} silences this."

@@ -55,11 +55,19 @@ def read_tidy(
     buffer = io.BytesIO(data)
     buffer.seek(start)
     source, skip = (path, sample[0].line - 1) if path else (buffer, 0)
-    frame = _parse(source, skip, sep, decimal, names, numeric)
+    # pandas is quicker when left to find for itself that words are text.
+    wordy = [name for name in names if any(map(_is_label, cells[name]))]
+    options = {
+        "dtype": dict.fromkeys(set(names) - {*numeric, *wordy}, str) or None,
+        "na_values": dict.fromkeys(numeric, MISSING),
+    }
+    frame = _parse(source, skiprows=skip, sep=sep, decimal=decimal, names=names, **options)
     if frame is None or len(frame) != counts.lines + 1:
         return None
     columns = dict(frame.items())
     text = [columns[name] for name in names if name not in numeric]
+    if not all(map(pd.api.types.is_string_dtype, text)):
+        return None
     found = (counts.separators - len(frame) * (len(names) - 1), counts.leading_zeros)
     quoted_separators = quotes and any(column.str.contains(sep, regex=False).any() for column in text)
     if (any(found) or quoted_separators) and found != _inside(text, sep):
@@ -76,6 +84,10 @@ def read_tidy(
 
 def _other(mark: str) -> str:
     return "," if mark == "." else "."
+
+
+def _is_label(cell: str) -> bool:
+    return cell[:1].isalpha() and cell not in MISSING and cell.lower() not in ("true", "false", "inf", "infinity")
 
 
 def _is_plain(cells: list[str], decimal: str) -> bool:
@@ -120,26 +132,13 @@ def _has_blank_row(columns: list[pd.Series]) -> bool:
     return True
 
 
-def _parse(source: Any, skip: int, sep: str, decimal: str, names: list[str], numeric: list[str]) -> pd.DataFrame | None:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # Such columns are caught by their type.
+def _parse(source: Any, **options: Any) -> pd.DataFrame | None:
+    # Columns of mixed type are caught afterwards.
+    with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
         try:
-            frame = pd.read_csv(
-                source,
-                skiprows=skip,
-                compression=None,
-                sep=sep,
-                decimal=decimal,
-                header=None,
-                names=names,
-                dtype=dict.fromkeys(set(names) - set(numeric), str),
-                keep_default_na=False,
-                na_values=dict.fromkeys(numeric, MISSING),
-                **_EXACT,
-            )
+            return pd.read_csv(source, compression=None, header=None, keep_default_na=False, **options, **_EXACT)
         except (ValueError, OverflowError):
             return None
-    return frame
 
 
 def _inside(columns: list[pd.Series], sep: str) -> tuple[int, int]:

@@ -167,6 +167,12 @@ def test_the_quick_way_agrees_with_the_careful_way_on_a_late_surprise(late):
     assert_frame_equal(outcome(), outcome(skip=[9999]), check_exact=True)
 
 
+def test_a_long_column_of_few_labels_is_tidied_too():
+    with pytest.warns(bnp.BnpframeWarning, match="'NA' in column 'g', line 12004"):
+        frame = read("g,x\n" + "a,1\n" * 12000 + " b ,1\n,1\nNA,1\n")
+    assert frame["g"].fillna("gap").tolist()[-4:] == ["a", "b", "gap", "NA"]
+
+
 def test_a_late_decimal_comma_settles_earlier_thousands():
     frame = read("n\tx\n" + "1.200\t1\n" * 5000 + "7\t2,5\n")
     assert (frame["n"][0], frame["x"][5000]) == (1200, 2.5)
