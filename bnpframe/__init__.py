@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import BnpframeError, BnpframeWarning, ConvergenceWarning
 
 if TYPE_CHECKING:
-    from . import datasets
+    from . import datasets, transform
     from .data.reading import read_table
     from .registry import plugins
 
@@ -19,6 +19,7 @@ __all__ = [
     "datasets",
     "plugins",
     "read_table",
+    "transform",
 ]
 
 # Names load on first use, so that importing the package and `bnpframe --help` are instant.

@@ -5,7 +5,7 @@ from .code import quote
 from .collinear import warn_if_collinear
 from .design import INTERCEPT, ROWS, Design, GroupTerm, Matrix, Response
 from .encoder import Encoder
-from .learning import learn
+from .learning import learn, model_columns
 from .syntax import Parsed, parse
 from .table import as_frame
 
@@ -21,6 +21,7 @@ __all__ = [
     "as_frame",
     "check_allowlist",
     "learn",
+    "model_columns",
     "parse",
     "quote",
     "warn_if_collinear",

@@ -85,8 +85,8 @@ class _Checker:
                 raise self.refuse(f"the power {from_tree(node).text}, which may be huge")
         return reads
 
-    def arguments(self, nodes: Iterable[ast.expr | None]) -> bool:
-        """Text and lists are harmless as arguments, though not under `*` or `%`."""
+    def arguments(self, nodes: Iterable[ast.expr | None], depth: int = 1) -> bool:
+        """Text and lists are harmless as arguments, though not under `*` or `%`. Nested lists could broadcast."""
         reads = False
         for node in nodes:
             match node:
@@ -94,10 +94,10 @@ class _Checker:
                     raise self.refuse("unpacking")
                 case ast.Constant(value=str() | None):
                     pass
-                case ast.List() | ast.Tuple():
-                    self.arguments(node.elts)
-                case ast.Dict():
-                    self.arguments([*node.keys, *node.values])
+                case ast.List() | ast.Tuple() if depth:
+                    self.arguments(node.elts, depth - 1)
+                case ast.Dict() if depth > 1:
+                    self.arguments([*node.keys, *node.values], depth - 1)
                 case _:
                     reads |= self.check(node)
         return reads
@@ -117,4 +117,4 @@ class _Checker:
             # These hand their argument on, so text or a list could reach `*` or `%` through them.
             plain = [a for a in given if not (name == "np.clip" and isinstance(a, ast.Constant) and a.value is None)]
             return any([self.check(argument) for argument in plain])  # noqa: C419 (every one must be checked)
-        return self.arguments(given)
+        return self.arguments(given, depth=2 if name in ("C", "hashed", *library.CONTRASTS) else 1)

@@ -3,7 +3,7 @@
 import inspect
 import numbers
 import types
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import numpy as np
@@ -32,13 +32,13 @@ def marks(annotation: Any) -> set[str]:
     for choice in _choices(annotation):
         if get_origin(choice) is Annotated:
             found |= {mark for mark in get_args(choice)[1:] if isinstance(mark, str)}
-        elif get_origin(choice) in (Sequence, list) and (inner := marks(get_args(choice)[0])):
+        elif get_origin(choice) in (Sequence, list, Mapping, dict) and (inner := marks(get_args(choice)[-1])):
             found |= inner | {"several"}
     return found
 
 
 def _check_option(function: str, parameter: inspect.Parameter, value: Any) -> None:
-    wanted = []
+    wanted: list[str] = []
     for choice in _choices(parameter.annotation):
         if get_origin(choice) is Literal:
             if isinstance(value, str | int) and value in get_args(choice):

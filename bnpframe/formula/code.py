@@ -41,6 +41,18 @@ def quote(column: object) -> str:
     return f"Q('{escaped}')"
 
 
+def hide_brackets(formula: str) -> str:
+    """Escape the brackets in string literals such as "(0, 5]", which formulaic's tokenizer would try to match."""
+
+    def escape(match: re.Match[str]) -> str:
+        has_prefix = formula[: match.start()][-1:].isalpha()
+        if not match["string"] or has_prefix:
+            return match[0]
+        return re.sub(r"\\.|([][(){}`])", lambda part: f"\\x{ord(part[1]):02x}" if part[1] else part[0], match[0])
+
+    return _PIECE.sub(escape, formula)
+
+
 def read_code(source: str) -> Factor:
     """Parse Python in which backticks quote names, keywords such as `class` are names, and `^` is a power."""
     for reserved in (_OPERATOR_WORDS | {"lambda"}, _OPERATOR_WORDS):

@@ -85,7 +85,7 @@ def missing_rows(name: str, value: Any, index: pd.Index) -> NDArray[np.bool_]:
     value = value.values if isinstance(value, Labels) else value
     if isinstance(value, pd.Series):
         return value.isna().to_numpy()
-    return np.isnan(np.column_stack(list(as_basis(name, value, index).values()))).any(axis=1)
+    return np.any([np.isnan(column) for column in as_basis(name, value, index).values()], axis=0)
 
 
 def learn_coding(name: str, value: Any, index: pd.Index) -> Coding:

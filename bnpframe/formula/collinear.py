@@ -42,7 +42,9 @@ def _dependencies(matrix: Matrix, varying: np.ndarray, spread: np.ndarray) -> li
     norms = np.sqrt(np.diag(gram))
     gram /= np.outer(norms, norms)
     # A Cholesky factor that skips each column spanned by those before it.
-    root, basis, found = np.zeros_like(gram), list[int](), []
+    root = np.zeros_like(gram)
+    basis: list[int] = []
+    found: list[str] = []
     for j in range(len(varying)):
         rest = gram[j:, j] - root[j:, :j] @ root[j, :j]
         if rest[0] > _TOLERANCE:

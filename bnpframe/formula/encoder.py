@@ -66,7 +66,7 @@ def complete_rows(table: Table, sources: Sources, wanted: Sequence[Expression], 
     names = list(dict.fromkeys([*(name for expression in wanted for name in expression.needs), *sources.plain]))
     absent = table.missing(names)
     gaps = {names[column]: absent[:, column] for column in np.flatnonzero(absent.any(axis=0))}
-    kept = ~absent.any(axis=1)
+    kept = np.asarray(~absent.any(axis=1))
     while True:
         rows, values, lost = table.take(kept), {}, np.zeros(len(table), dtype=bool)
         for expression in wanted if kept.any() else ():
@@ -159,8 +159,6 @@ def _numbers(expression: Expression, rows: Rows) -> NDArray[np.float64]:
     if not len(rows.table):
         return np.empty(0)
     value = rows.values[expression]
-    if isinstance(value, int | float):
-        value = pd.Series(np.full(len(rows.table), value))
     name = "weights" if expression.text == WEIGHTS else expression.text
     numbers = as_numbers(name, expression.series(value), rows.table.index).copy()
     check_finite(numbers[:, None], [name], rows.table.index)

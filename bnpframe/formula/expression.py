@@ -46,6 +46,14 @@ class Expression:
             body = _Binder(self, table, context).visit(copy.deepcopy(factor.tree))
             self.tree = ast.fix_missing_locations(ast.Expression(body))
 
+    def require_column(self) -> "Expression":
+        """Refuse a constant, since it is most likely a misspelt column that some variable happens to match."""
+        if not self.columns:
+            raise BnpframeError(
+                f"{self.text} uses no column of the data. Check the spelling, and write names without quotes."
+            )
+        return self
+
     @property
     def needs(self) -> list[str]:
         """The columns in which a missing value makes the row missing."""
@@ -77,10 +85,12 @@ class Expression:
         """One column with a value for every row of a table that has missing values."""
         if self.tree is None or not self.columns:
             return self.evaluate(table)
-        complete = ~table.missing(self.needs).any(axis=1)
+        complete = table.complete(self.needs)
         if not complete.any():
             return pd.Series(np.full(len(table), np.nan))
         values = self.series(self.evaluate(table.take(complete)))
+        if values.dtype == np.int64:
+            values = values.astype("Int64")  # Gaps would otherwise round long identifiers.
         return plain(values.set_axis(np.flatnonzero(complete)).reindex(range(len(table))))
 
     def series(self, value: Any) -> pd.Series:
@@ -148,6 +158,8 @@ def _stateful(function: Any, state: dict[str, Any], index: pd.Index, x: Any, *ar
         label = str(getattr(x, "name", None) or "The argument")
         x = as_numbers(label, plain(pd.Series(x)), index)
         check_finite(x[:, None], [label], index)
+        if not state and np.ptp(x) == 0 and function in (library.STATEFUL["scale"], library.STATEFUL["standardize"]):
+            state["scale"] = None  # It stays a constant column, and is reported as one.
         degree = options.get("degree", args[0] if args else 1) if function is library.STATEFUL["poly"] else 0
         if degree and not state and not options.get("raw", args[1:2] == (True,)) and len(np.unique(x)) <= degree:
             raise BnpframeError(f"{label!r} has only {len(np.unique(x))} distinct values. Lower the degree.")
@@ -290,7 +302,7 @@ class _Binder(ast.NodeTransformer):
         self.in_labels |= name in ("C", "hashed")
         node.args = [self.visit(argument) for argument in node.args]
         for option in node.keywords:
-            self.in_labels = outer or _takes_labels(function, option.arg)
+            self.in_labels = outer or _takes_labels(function, option.arg or "")
             option.value = self.visit(option.value)
         self.in_labels = outer
         return node
@@ -311,7 +323,7 @@ class _Binder(ast.NodeTransformer):
         return node
 
 
-def _takes_labels(function: Any, option: str | None) -> bool:
+def _takes_labels(function: Any, option: str) -> bool:
     if not isinstance(function, ColumnTransform) or option not in function.signature.parameters:
         return False
     return calling.marks(function.signature.parameters[option].annotation) == {"column"}

@@ -108,17 +108,14 @@ def _outer_sources(parsed: Parsed, weights: str | None, table: Table, context: M
     """Everything but the covariates: the columns that `.` leaves out."""
     assert parsed.response is not None
     left = LeftSide(parsed.response, table, context)
-    offsets = [Expression(factor, table, context) for factor in parsed.offsets]
-    groups = {f: _reading_rows(f, table, context) for bar in parsed.bars if bar.group != ROWS for f in bar.by}
-    weighting = None if weights is None else _reading_rows(read_weights(weights, table.names), table, context)
+    offsets = [Expression(factor, table, context).require_column() for factor in parsed.offsets]
+    groups = {
+        f: Expression(f, table, context).require_column() for bar in parsed.bars if bar.group != ROWS for f in bar.by
+    }
+    weighting = (
+        None if weights is None else Expression(read_weights(weights, table.names), table, context).require_column()
+    )
     return Sources([], {}, offsets, groups, left, weighting)
-
-
-def _reading_rows(factor: Factor, table: Table, context: Mapping[str, Any]) -> Expression:
-    expression = Expression(factor, table, context)
-    if not expression.columns:
-        raise BnpframeError(f"{factor.text} uses no column of the data. Check its spelling, or add it as a column.")
-    return expression
 
 
 def _add_covariates(sources: Sources, terms: Iterable[Term], table: Table, context: Mapping[str, Any]) -> None:
@@ -127,7 +124,7 @@ def _add_covariates(sources: Sources, terms: Iterable[Term], table: Table, conte
         if not factor.is_code and is_number(dtypes.get(factor.text)):
             sources.plain.append(factor.text)
         else:
-            sources.covariates[factor] = _reading_rows(factor, table, context)
+            sources.covariates[factor] = Expression(factor, table, context).require_column()
         if sources.left and factor.text == sources.left.name:
             raise BnpframeError(f"{factor.text!r} is both the response and a covariate. Take it off the right side.")
 
@@ -159,7 +156,7 @@ def _check_gaps(rows: Rows, missing: str) -> None:
         return
     worst = sorted(rows.gaps.items(), key=lambda gap: -gap[1].sum())[:5]
     counts = "; ".join(
-        f"{'weights' if name == WEIGHTS else name!r} in {gap.sum()} row(s), first in {row_name(rows.index, gap.argmax())}"
+        f"{name.replace(WEIGHTS, 'weights')!r} in {gap.sum()} row(s), first in {row_name(rows.index, gap.argmax())}"
         for name, gap in worst
     )
     if not rows.kept.any():

@@ -44,8 +44,9 @@ class LeftSide:
     def __init__(self, factor: Factor, table: Table, context: Mapping[str, Any]) -> None:
         self.name = factor.text
         self.parts = {role: Expression(part, table, context) for role, part in arguments(factor).items()}
-        if not any(part.columns for part in self.parts.values()):
-            raise BnpframeError(f"The response {self.name} uses no column of the data. Check its spelling.")
+        bounds = [part for part in self.parts.values() if part.columns] or [*self.parts.values()]
+        for part in self.complete or bounds:  # A bound may be a constant, as in interval(0, upper).
+            part.require_column()
 
     @property
     def complete(self) -> list[Expression]:
@@ -87,21 +88,29 @@ class LeftSide:
         time = self._numbers("time", values[self.parts["time"]], table)
         check_finite(time[:, None], [self.parts["time"].text], table.index)
         part = self.parts["event"]
-        event = values[part] if part.columns else pd.Series([values[part]] * len(table))
-        event = part.series(event).astype(object)
+        event = part.series(values[part]).astype(object)
         if (other := ~event.isin([0, 1]).to_numpy()).any():
             seen = set(event)
             label = 2 if seen <= {1, 2} else event[other].tolist()[0]
             raise BnpframeError(
                 f"In {self.name}, the event must be 1 or true where it was observed and 0 or false where censored, "
                 f"but {part.text!r} is {cells(event, other, table.index)}. Say which value is the event, as in "
-                f"Surv({self.parts['time'].text}, {quote(next(iter(part.columns.values()), 'status'))} == {label!r})."
+                f"Surv({self.parts['time'].text}, {quote(next(iter(part.columns.values())))} == {label!r})."
             )
         return time, np.where(event.to_numpy(dtype=bool), time, np.inf)
 
     def _interval(self, table: Table) -> tuple[Any, Any]:
         given = {role: self._bound(role, table) for role in self.parts}
-        if (code := given.pop("missing", None)) is not None:
+        code = given.pop("missing", None)
+        marker = -9999 if code is None else code
+        coded = (given["lower"] == marker) & (given["upper"] == marker)
+        if coded.any() and (code is None or "exact" not in given):
+            value = given["lower"][coded][0]
+            raise BnpframeError(
+                f"In {self.name}, both bounds are {value:g} in {row_name(table.index, coded.argmax())}. "
+                f"If that marks an uncensored row, write interval(LB, UB, exact=y, missing={value:g})."
+            )
+        if code is not None:
             for values in given.values():
                 values[values == code] = np.nan
         lower = np.where(np.isnan(given["lower"]), -np.inf, given["lower"])
@@ -111,16 +120,15 @@ class LeftSide:
             lower[exact] = upper[exact] = given["exact"][exact]
         if (wrong := (lower > upper) | np.isposinf(lower) | np.isneginf(upper)).any():
             row = wrong.argmax()
-            coded = -9999 in (lower[row], upper[row])
+            is_code = -9999 in (lower[row], upper[row])
             raise BnpframeError(
                 f"In {self.name}, no value lies between the lower bound {lower[row]:g} and the upper bound "
                 f"{upper[row]:g} of {row_name(table.index, row)}. "
-                + ("If -9999 marks an open bound, add missing=-9999." if coded else "Correct the bounds or swap them.")
-            )
-        if (coded := (lower == -9999) & (upper == -9999)).any():
-            raise BnpframeError(
-                f"In {self.name}, both bounds are -9999 in {row_name(table.index, coded.argmax())}. "
-                "If that marks an uncensored row, write interval(LB, UB, exact=y, missing=-9999)."
+                + (
+                    "If -9999 marks an open bound, add missing=-9999."
+                    if is_code
+                    else "Correct the bounds or swap them."
+                )
             )
         return lower, upper
 
@@ -129,7 +137,7 @@ class LeftSide:
         values = self._numbers(role, part.evaluate_with_gaps(table), table)
         if not (part.makes_missing or part.is_foreign) and part.columns:
             # The log of a negative bound is a mistake, not an open bound.
-            undefined = np.isnan(values) & ~table.missing(part.needs).any(axis=1)
+            undefined = np.isnan(values) & table.complete(part.needs)
             check_finite(np.where(undefined, np.nan, 0.0)[:, None], [part.text], table.index)
         return values
 
@@ -149,6 +157,8 @@ def check_informative(response: Response) -> None:
                 f"{response.name} has neither bound in {empty.sum()} row(s), the first being "
                 f"{row_name(response.rows, empty.argmax())}. They are kept, but say nothing about the response."
             )
+        if np.isposinf(response.upper).all():
+            warn(f"Every row of {response.name} is right-censored, so only the prior bounds it. Check the coding.")
         first = response.lower[~empty][0].item()
         constant = bool((response.lower[~empty] == first).all() and (response.upper[~empty] == first).all())
     if constant:

@@ -12,7 +12,7 @@ from formulaic.parser.algos import tokenize, tokens_to_ast
 from formulaic.parser.types import ASTNode, Operator, Token
 
 from ..errors import BnpframeError
-from .code import Factor, read_code
+from .code import Factor, hide_brackets, read_code
 from .design import ROWS
 
 Term = tuple[Factor, ...]
@@ -110,7 +110,7 @@ def _tree(formula: str) -> Any:
 
 def _tokens(formula: str) -> Iterator[Token]:
     depth = 0
-    for token in tokenize(formula):
+    for token in tokenize(hide_brackets(formula)):
         if token.kind is Token.Kind.CONTEXT:
             depth += 1 if token.token in "([" else -1
         if token.kind is not Token.Kind.OPERATOR or token.token == "in":

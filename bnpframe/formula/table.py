@@ -77,10 +77,12 @@ def plain(column: pd.Series) -> pd.Series:
             return _one_type(column)
     if kind not in "fiub":
         return column
+    if kind in "iu" and len(known := column.dropna()):
+        limit = 2**53 if column.hasnans else 2**63
+        if int(known.max()) >= limit or int(known.min()) < -limit:  # Identifiers, which rounding would merge.
+            return column.astype(object).map(str, na_action="ignore")
     if kind == "f" or column.hasnans:
         values = column.to_numpy(dtype=np.float64, na_value=np.nan)
-    elif kind != "b" and len(column) and (column.max() >= 2**63 or column.min() < -(2**63)):
-        return column.astype(str)
     else:
         values = column.to_numpy(dtype=bool if kind == "b" else np.int64)
     return pd.Series(values, index=column.index, name=column.name, copy=False)
@@ -202,6 +204,9 @@ class Table:
                 absent[:, position] = self.column(names[position]).isna()
         return absent
 
+    def complete(self, names: Sequence[str]) -> NDArray[np.bool_]:
+        return np.asarray(~self.missing(names).any(axis=1))
+
     def take(self, kept: NDArray[np.bool_]) -> "Table":
         return self if kept.all() else Table(self.frame.iloc[np.flatnonzero(kept)])
 
@@ -213,6 +218,8 @@ class Table:
 def as_numbers(name: str, column: pd.Series, index: pd.Index) -> NDArray[np.float64]:
     if is_number(column.dtype):
         return column.to_numpy(dtype=np.float64)
+    if column.dtype == "category" and column.cat.categories.dtype.kind in "fiub":
+        return column.astype(np.float64).to_numpy()
     if column.isna().all():
         return np.full(len(column), np.nan)
     raise not_numbers(name, column, index)
@@ -224,7 +231,7 @@ def check_finite(values: NDArray[np.float64], names: Sequence[str], index: pd.In
         row, column = np.unravel_index(finite.argmin(), finite.shape)
         value, count = values[row, column], np.count_nonzero(~finite[:, column])
         raise BnpframeError(
-            f"{names[column]!r} is {'undefined' if np.isnan(value) else 'infinite'} ({value}) in "
+            f"{names[int(column)]!r} is {'undefined' if np.isnan(value) else 'infinite'} ({value}) in "
             f"{row_name(index, row)}{f' and {count - 1} more' if count > 1 else ''}. "
             "Correct or drop those rows, or use a function that is finite there."
         )
