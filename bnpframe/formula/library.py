@@ -23,7 +23,7 @@ class Labels:
 
 
 def _categorical(data: Any, contrasts: Any = None, *, levels: Any = None, spans_intercept: bool = True) -> Labels:
-    return Labels(data, contrasts, levels, spans_intercept)
+    return Labels(data, contrasts, None if levels is None else list(levels), spans_intercept)
 
 
 def _hashed(data: Any, levels: int, contrasts: Any = None, *, spans_intercept: bool = False) -> Labels:
