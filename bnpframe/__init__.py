@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 from .errors import BnpframeError, BnpframeWarning, ConvergenceWarning
 
 if TYPE_CHECKING:
-    from . import datasets, transform
+    from . import datasets, explore, transform
+    from .data.describing import describe
     from .data.reading import read_table
     from .registry import plugins
+    from .ridge_regression import ridge
 
 __version__ = "0.1.0"
 
@@ -17,14 +19,19 @@ __all__ = [
     "BnpframeWarning",
     "ConvergenceWarning",
     "datasets",
+    "describe",
+    "explore",
     "plugins",
     "read_table",
+    "ridge",
     "transform",
 ]
 
 # Names load on first use, so that importing the package and `bnpframe --help` are instant.
-_MODULES: set[str] = {"transform", "datasets", "dist"}
+_MODULES: set[str] = {"explore", "transform", "datasets", "dist"}
 _HOMES = {
+    "ridge": "ridge_regression",
+    "describe": "data.describing",
     "read_table": "data.reading",
     "plugins": "registry",
 }

@@ -29,7 +29,10 @@ _LATEX = str.maketrans(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Summary:
-    """A title, facts as (label, value) pairs, tables by title, and notes."""
+    """A title, facts as (label, value) pairs, tables by title, and notes.
+
+    A table may fix some columns' decimals in `frame.attrs["decimals"]`, a dict by column.
+    """
 
     title: str
     facts: list[tuple[str, str]]
@@ -138,15 +141,15 @@ def _row_format(values: list[float], sd: float) -> str:
     return f"z.{max(top - last - 1, 2)}e"
 
 
-def _format_row(columns: list[str], row: tuple[Any, ...]) -> list[str]:
+def _format_row(columns: list[str], row: tuple[Any, ...], decimals: dict[str, int]) -> list[str]:
     shared = {c: float(v) for c, v in zip(columns, row, strict=True) if _IN_ROW_UNITS.fullmatch(c) and _is_real(v)}
     spec = _row_format(list(shared.values()), shared["sd"]) if "sd" in shared else None
     cells = []
     for column, value in zip(columns, row, strict=True):
         if not _is_real(value):
             cells.append("" if pd.isna(value) is True else str(value))
-        elif column in _FIXED_DECIMALS:
-            cells.append(f"{value:.{_FIXED_DECIMALS[column]}f}")
+        elif column in decimals:
+            cells.append(f"{value:z.{decimals[column]}f}")
         elif spec and column in shared:
             cells.append(f"{value:.2e}" if column == "sd" and spec.endswith("e") else format(float(value), spec))
         else:
@@ -165,9 +168,10 @@ def _label(key: object) -> str:
 def _cells(title: str, frame: pd.DataFrame) -> list[list[str]]:
     """The table as rows of text. The title heads the column of row labels."""
     columns = [_label(column) for column in frame.columns]
+    decimals = _FIXED_DECIMALS | frame.attrs.get("decimals", {})
     return [
         [title, *columns],
-        *([_label(row[0]), *_format_row(columns, row[1:])] for row in frame.itertuples(name=None)),
+        *([_label(row[0]), *_format_row(columns, row[1:], decimals)] for row in frame.itertuples(name=None)),
     ]
 
 
