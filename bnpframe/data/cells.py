@@ -167,7 +167,8 @@ class _Column:
         top = [cell for cell in self.cells[:_PROBE].tolist() if cell not in MISSING]
         self.numeric_share = np.mean([is_number(cell) or self._fits(cell) for cell in top]) if top else 1.0
         self.truth = bool(top) and all(cell.lower() in _TRUTH for cell in top)
-        if self.kind == "text" or (self.numeric_share < 0.5 and not self.truth and self.kind is None):
+        padded = all(map(str.isdecimal, top)) and any(cell[0] == "0" and len(cell) > 1 for cell in top)
+        if self.kind == "text" or (self.kind is None and not self.truth and (padded or self.numeric_share < 0.5)):
             self.truth, self.numeric_share = False, 0.0
             return
         self.filled = self.cells[~self.cells.isin(MISSING)]

@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ from .text import Record
 
 MAX_BYTES = 2**30
 MAX_CELLS = 500_000_000
+MAX_SHEET_CELLS = 50_000_000
 
 _LIBRARIES = {"excel": "python_calamine", "spss": "pyreadstat", "stata": "pyreadstat", "parquet": "pyarrow.parquet"}
 _SIGNATURES = {
@@ -44,8 +46,7 @@ def read_sheet(data: bytes, sheet: str | int | None, shape: Shape) -> RawTable:
     """One sheet of a workbook, whose titles and header are found as in a text file."""
     with _library("excel") as calamine:
         if data.startswith(b"PK"):
-            unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            check_size(unpacked, MAX_BYTES, "bytes when unpacked")
+            _check_archive(zipfile.ZipFile(io.BytesIO(data)))
         rows = _choose_sheet(calamine.CalamineWorkbook.from_filelike(io.BytesIO(data)), sheet)
     records = shape.select([Record(i, [spell(cell) for cell in row]) for i, row in enumerate(rows, start=1)])
     header, start = find_header(records, shape)
@@ -129,6 +130,23 @@ def _library(kind: str) -> Iterator[Any]:
             f"The file starts like one in {kind} format, but cannot be read ({error}). It may be cut short or "
             f"protected by a password: save it again, or as CSV.{archive}"
         ) from error
+
+
+def _check_archive(archive: zipfile.ZipFile) -> None:
+    """A sheet is loaded as a full rectangle, so one stray cell far away could exhaust memory."""
+    check_size(sum(member.file_size for member in archive.infolist()), MAX_BYTES, "bytes when unpacked")
+    for name in archive.namelist():
+        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+            last_row, last_column = 0, b""
+            for cell in re.finditer(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>(?!</c>)', archive.read(name)):
+                last_row = max(last_row, int(cell[2]))
+                last_column = max(last_column, cell[1].rjust(3, b"@"))  # "@" comes just before "A".
+            width = sum((letter - ord("@")) * 26**i for i, letter in enumerate(last_column[::-1]))
+            if last_row * width > MAX_SHEET_CELLS:
+                raise BnpframeError(
+                    f"A sheet reaches row {last_row:,} and column {last_column.decode().lstrip('@')}, which is over "
+                    f"the limit of {MAX_SHEET_CELLS:,} cells. Clear any stray cells, or save the table as CSV."
+                )
 
 
 def _choose_sheet(book: Any, sheet: str | int | None) -> list[list[Any]]:

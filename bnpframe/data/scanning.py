@@ -16,6 +16,7 @@ from .cells import MISSING, RawTable, Rules, fits
 from .text import Record
 
 _CHUNK = 1 << 17  # Fits in the processor's cache.
+_SAMPLE_CELLS = 2000
 _LF, _CR, _QUOTE, _ZERO = b'\n\r"0'
 # Before 3.1, pandas' default parser gets the last digits of a float wrong.
 _EXACT: dict[str, Any] = (
@@ -49,6 +50,7 @@ def read_tidy(
     counts = _count(np.frombuffer(data, np.uint8)[:end], start, sep, quotes=quotes)
     if counts.stray_quotes:
         return None
+    sample = sample[: max(5, _SAMPLE_CELLS // len(names))]
     cells = {name: [record.cells[i].strip() for record in sample] for i, name in enumerate(names)}
     decimal = rules.decimal or _sample_mark(cells)
     numeric = [name for name in names if name not in rules.types and _is_plain(cells[name], decimal)]
@@ -65,7 +67,7 @@ def read_tidy(
     if frame is None or len(frame) != counts.lines + 1:
         return None
     columns = dict(frame.items())
-    text = [columns[name] for name in names if name not in numeric]
+    text = [columns[name] for name in columns.keys() - numeric]
     if not all(map(pd.api.types.is_string_dtype, text)):
         return None
     found = (counts.separators - len(frame) * (len(names) - 1), counts.leading_zeros)

@@ -100,7 +100,6 @@ def _dress(ax: Any) -> Any:
     ax.set_facecolor("white")
     ax.tick_params(color=MUTED, labelcolor=INK, labelsize=9)
     if ax.name == "3d":
-        ax.tick_params(grid_color=GRID)
         for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
             axis.set_pane_color("#FAFAFA")
             axis.line.set_color(MUTED)

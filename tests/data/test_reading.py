@@ -212,6 +212,16 @@ def test_workbooks(tmp_path, monkeypatch):
         bnp.read_table(path)
 
 
+def test_a_far_cell_is_refused_before_it_exhausts_memory(tmp_path):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["BA1000000"] = "x", 1
+    book.save(tmp_path / "stray.xlsx")
+    with pytest.raises(bnp.BnpframeError, match="row 1,000,000 and column BA"):
+        bnp.read_table(tmp_path / "stray.xlsx")
+
+
 @pytest.mark.parametrize("writer", ["write_sav", "write_dta"])
 def test_value_labels(writer, tmp_path):
     import pyreadstat
