@@ -122,7 +122,7 @@ def _library(kind: str) -> Iterator[Any]:
         ) from None
     try:
         yield module
-    except BnpframeError:
+    except (BnpframeError, Warning):
         raise
     except Exception as error:  # Each library has its own errors for a damaged file.
         archive = " If it is a zip archive, unpack it." if kind == "excel" else ""
