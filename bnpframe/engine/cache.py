@@ -1,0 +1,121 @@
+"""A disk cache for compiled functions, keyed by everything that a function is made of.
+
+Numba's own cache misses an edit to a callee in another file, fails at import where nothing is writable, and
+keeps an index that concurrent processes can corrupt. Here each entry is one file, written atomically.
+"""
+
+import contextlib
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+import platformdirs
+from numba.core import types
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.dispatcher import Dispatcher
+from numba.core.serialize import dumps
+from numba.core.sigutils import normalize_signature
+
+
+def directory() -> Path:
+    root = os.environ.get("BNPFRAME_CACHE") or platformdirs.user_cache_dir("bnpframe")
+    return Path(root) / f"{sys.implementation.cache_tag}-numba-{numba.__version__}-numpy-{np.__version__}"
+
+
+def fingerprint(value: object) -> str:
+    """A hash of a compiled function's code, options and constants, and of those of all that it calls."""
+    return hashlib.sha256("\0".join(_ingredients(value, set())).encode()).hexdigest()[:24]
+
+
+def _ingredients(value: Any, seen: set[int]) -> Iterator[str]:
+    if isinstance(value, Dispatcher):
+        yield f"{value.py_func.__module__}.{value.py_func.__qualname__}"
+        if id(value) not in seen:
+            seen.add(id(value))
+            yield from _ingredients(value.targetoptions, seen)
+            for part in (value.py_func.__code__, value.py_func.__defaults__, *_references(value.py_func)):
+                yield from _ingredients(part, seen)
+    elif isinstance(value, CodeType):
+        yield repr((value.co_code, value.co_names, value.co_varnames))
+        yield from _ingredients(value.co_consts, seen)
+    elif isinstance(value, dict | set | frozenset):
+        yield from _ingredients(sorted(value.items() if isinstance(value, dict) else value, key=repr), seen)
+    elif isinstance(value, tuple | list):
+        for item in value:
+            yield from _ingredients(item, seen)
+    elif isinstance(value, np.ndarray):
+        yield repr((value.dtype, value.shape, value.tobytes()))
+    elif isinstance(value, int | float | complex | str | np.generic):
+        yield repr(value)
+    elif isinstance(value, type):
+        yield repr((value.__qualname__, getattr(value, "_fields", ())))
+
+
+def _references(function: Any) -> Iterator[object]:
+    """The globals, module attributes and closure variables that Numba freezes into a function."""
+    names = list(_names(function.__code__))
+    for value in (function.__globals__[name] for name in names if name in function.__globals__):
+        if isinstance(value, ModuleType):
+            yield from (vars(value)[name] for name in names if name in vars(value))
+        else:
+            yield value
+    yield from (cell.cell_contents for cell in function.__closure__ or ())
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _spell(kind: Any) -> str:
+    """A Numba type in full: its own text leaves out the order of a named tuple's fields."""
+    if isinstance(kind, types.BaseNamedTuple):
+        return f"{kind.instance_class.__module__}.{kind}{kind.fields}{[_spell(member) for member in kind]}"
+    if isinstance(kind, types.FunctionType):
+        return f"{[_spell(argument) for argument in kind.signature.args]}{kind.signature.return_type}"
+    return str(kind)
+
+
+class DiskCache(NullCache):
+    """Any failure to read or write costs a compilation and nothing else."""
+
+    def __init__(self, function: Dispatcher) -> None:
+        self._function = function
+
+    def _path(self, signature: Any) -> Path:
+        arguments, result = normalize_signature(signature)
+        machine = self._function.targetctx.codegen().magic_tuple()
+        key = (self._function, [_spell(kind) for kind in arguments], str(result), machine, numba.config.BOUNDSCHECK)
+        return directory() / f"{self._function.__name__[:40]}-{fingerprint(key)}.bin"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        with contextlib.suppress(Exception):
+            loaded = CompileResult._rebuild(target_context, *pickle.loads(self._path(sig).read_bytes()))
+            if loaded.signature.args == tuple(
+                normalize_signature(sig)[0]
+            ):  # a script's own classes come back as copies
+                return loaded
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if cres.library.has_dynamic_globals:
+            return
+        with contextlib.suppress(Exception):
+            path, payload = self._path(sig), dumps(cres._reduce())
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as partial:
+                partial.write(payload)
+            os.chmod(partial.name, 0o644)
+            os.replace(partial.name, path)

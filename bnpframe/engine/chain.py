@@ -1,0 +1,80 @@
+"""One chain: its state, and how it advances by a slice of sweeps."""
+
+import copy
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .plan import State, initial_state
+from .scheduler import Sweep
+
+BUFFER_VALUES = 4_000_000
+"""The most recorded values that one call of the compiled loop may produce."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Which sweeps are kept: after `burn`, the last of every `thin`."""
+
+    burn: int
+    thin: int
+
+    def sweeps(self, draws: int) -> int:
+        return self.burn + draws * self.thin
+
+    def draws(self, sweeps: int) -> int:
+        return max(0, sweeps - self.burn) // self.thin
+
+    def kept(self, sweeps: range) -> range:
+        return range(self.sweeps(self.draws(sweeps.start) + 1) - 1, sweeps.stop, self.thin)
+
+
+@dataclass(frozen=True)
+class Chain:
+    """All that is needed to go on. Advancing leaves it untouched, so lost work can be done again."""
+
+    state: State
+    rngs: list[np.random.Generator]
+
+    @classmethod
+    def start(cls, sweep: Sweep, seed: np.random.SeedSequence) -> Self:
+        streams = seed.spawn(1 + sweep.shards * (sweep.shards > 1))
+        rngs = [np.random.Generator(np.random.SFC64(stream)) for stream in streams]
+        return cls(initial_state(sweep.plan, rngs[0]), rngs)
+
+
+def advance(sweep: Sweep, chain: Chain, sweeps: range, schedule: Schedule) -> tuple[Chain, list[State]]:
+    """The chain after these sweeps, and batches of the records that they kept."""
+    batches: list[State] = []
+    while sweeps:
+        width = sum(chain.state[record.variable.name].size for record in sweep.records.values())
+        part = sweeps[: max(1, BUFFER_VALUES // max(1, width)) * schedule.thin]
+        kept = schedule.kept(part)
+        trial = Chain({name: array.copy() for name, array in chain.state.items()}, copy.deepcopy(chain.rngs))
+        sources = {name: trial.state[record.variable.name] for name, record in sweep.records.items()}
+        out = {name: np.empty((len(kept), source.size), source.dtype) for name, source in sources.items()}
+        if sweep.run(trial.state, trial.rngs, part, kept, out):
+            batch = {name: out[name].reshape(len(kept), *source.shape) for name, source in sources.items()}
+            batches.append(_trim(sweep, batch))
+            chain, sweeps = trial, sweeps[len(part) :]
+        else:
+            chain = Chain(_grow(sweep, chain.state, trial.state), chain.rngs)
+    return chain, batches
+
+
+def _grow(sweep: Sweep, before: State, after: State) -> State:
+    """The earlier state, with the arrays that proved too small doubled."""
+    flags = {name: sweep.variables[name].full for name in before}
+    return {
+        name: np.concatenate([array, np.zeros_like(array)]) if (flag := flags[name]) and after[flag.name][0] else array
+        for name, array in before.items()
+    }
+
+
+def _trim(sweep: Sweep, batch: State) -> State:
+    """Lay the rows in use of each ragged record end to end."""
+    for name, record in sweep.records.items():
+        if record.count:
+            batch[name] = batch[name][np.arange(batch[name].shape[1]) < batch[record.count.name]]
+    return batch

@@ -1,0 +1,113 @@
+"""The decorators that compile a function, and functions handed to compiled code as values."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import types
+from numba.core.dispatcher import Dispatcher
+from numba.core.errors import NumbaError, NumbaExperimentalFeatureWarning
+
+from ..errors import BnpframeError
+from .cache import DiskCache, fingerprint
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+FLOAT, INT = types.float64, types.int64
+VECTOR, MATRIX = types.float64[::1], types.float64[:, ::1]
+GENERATOR = numba.typeof(np.random.default_rng(0))
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if isinstance(dispatcher, Dispatcher):  # it is not when the JIT is switched off
+        dispatcher._cache = DiskCache(dispatcher)
+    return cast(Function, dispatcher)
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function with Numba on first use, and keep the result on disk."""
+    return _compile(function)
+
+
+def bare(function: Function) -> Function:
+    """Compile with no reference counting. The function cannot allocate, and is quicker to compile and to call."""
+    return _compile(function, _nrt=False)
+
+
+def vectorized(function: Function) -> Function:
+    """As `bare`, and sums may be reordered so that loops vectorize. NaN and infinity keep their meaning."""
+    return _compile(function, _nrt=False, fastmath={"reassoc", "contract", "nsz"})
+
+
+def inlined(function: Function) -> Function:
+    """As `bare`, for a short function that must melt into its caller's loop."""
+    return _compile(function, _nrt=False, forceinline=True, fastmath={"contract"})
+
+
+def template(function: Function) -> Function:
+    """For a function that takes another as an argument: its body is pasted into each caller."""
+    return _compile(function, inline="always")
+
+
+@cache
+def _generate(source: str, references: tuple[tuple[str, Any], ...]) -> Any:
+    # The name must be unique to the code, or two cached functions could share a symbol.
+    name = f"generated_{fingerprint((source, references))}"
+    namespace = {"__name__": __name__, **dict(references)}
+    exec(source.replace("def generated(", f"def {name}(", 1), namespace)
+    return bare(namespace[name])
+
+
+def generate(source: str, references: Mapping[str, Any]) -> Any:
+    """Compile the source of a function called `generated`. The source never holds a user's text."""
+    return _generate(source, tuple(references.items()))
+
+
+def parameters(function: Callable[..., Any]) -> list[str]:
+    return list(inspect.signature(getattr(function, "py_func", function)).parameters)
+
+
+def specialize(function: Any, signature: Any, owner: str) -> Any:
+    """Compile for one signature now, blaming `owner` for a mistake. Returns the function's Numba type."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NumbaExperimentalFeatureWarning)
+            function.compile(signature)
+    except (NumbaError, TypeError) as error:
+        reason = str(error).replace("Failed in nopython mode pipeline (step: nopython frontend)\n", "")
+        raise BnpframeError(f"Numba cannot compile {owner}:\n{reason.partition('During:')[0].strip()}") from None
+    arguments = signature if isinstance(signature, tuple) else signature.args
+    return types.FunctionType(function.overloads[tuple(arguments)].signature)
+
+
+@dataclass(frozen=True)
+class Callback:
+    """A compiled function that a step takes as an argument, so that the step compiles once for all of them."""
+
+    function: Any
+    signature: Any
+    owner: str
+
+    @property
+    def type(self) -> Any:
+        return specialize(self.function, self.signature, self.owner)
+
+
+def numba_type(value: Any) -> Any:
+    return value.type if isinstance(value, Callback) else numba.typeof(value)
+
+
+def call(function: Any, *arguments: Any) -> Any:
+    """Call a compiled function from Python with arguments that may be callbacks."""
+    values = [argument.function if isinstance(argument, Callback) else argument for argument in arguments]
+    if numba.config.DISABLE_JIT:
+        return function(*values)
+    signature = tuple(numba_type(argument) for argument in arguments)
+    specialize(function, signature, function.__name__)
+    return function.overloads[signature].entry_point(*values)

@@ -1,0 +1,95 @@
+"""Several chains advancing in step, slice by slice."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .chain import Chain, Schedule
+from .plan import Plan
+from .progress import Progress, reporter
+from .scheduler import Sweep
+from .trace import Trace
+from .workers import Remote, Threads
+
+CHECKPOINT_SECONDS = 5.0
+"""The least time between checkpoints. It grows so that writing takes at most a tenth of the run."""
+
+
+@dataclass
+class Run:
+    """Chains that have all made the same number of sweeps, and their draws."""
+
+    schedule: Schedule
+    seed: int
+    chains: list[Chain]
+    traces: list[Trace]
+    sweeps: int = 0
+
+    @classmethod
+    def start(cls, sweep: Sweep, schedule: Schedule, chains: int, seed: int) -> Self:
+        started = [Chain.start(sweep, stream) for stream in np.random.SeedSequence(seed).spawn(chains)]
+        return cls(schedule, seed, started, [Trace() for _ in started])
+
+    @property
+    def draws(self) -> int:
+        return self.traces[0].draws
+
+    def copy(self) -> "Run":
+        return Run(self.schedule, self.seed, list(self.chains), [trace.copy() for trace in self.traces], self.sweeps)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C while the chains are being brought level."""
+    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
+        yield
+        return
+    received: list[int] = []
+    previous = signal.signal(signal.SIGINT, lambda number, frame: received.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if received:
+        signal.raise_signal(signal.SIGINT)
+
+
+def sample(
+    run: Run,
+    sweep: Sweep,
+    make_plan: Callable[[], Plan],
+    draws: int,
+    *,
+    executor: Any = None,
+    progress: Progress = None,
+    checkpoint: Callable[[Run], None] | None = None,
+) -> None:
+    """Advance `run` in place until each chain has `draws` draws. After a KeyboardInterrupt it is still whole."""
+    total, first, size = run.schedule.sweeps(draws), run.sweeps, 1
+    with ExitStack() as stack:
+        report = stack.enter_context(reporter(progress, "Sampling", "sweeps"))
+        report(0, total - first)
+        executor = executor or stack.enter_context(ThreadPoolExecutor(len(run.chains), "bnpframe-chain"))
+        workers = Threads(sweep, executor) if isinstance(executor, ThreadPoolExecutor) else Remote(make_plan, executor)
+        due = time.monotonic() + CHECKPOINT_SECONDS
+        while run.sweeps < total:
+            sweeps, began = range(run.sweeps, min(total, run.sweeps + size)), time.monotonic()
+            advanced = workers.advance(run.chains, sweeps, run.schedule)
+            with _uninterrupted():
+                for trace, (_, batches) in zip(run.traces, advanced, strict=True):
+                    for batch in batches:
+                        trace.append(batch, sweep.records)
+                run.chains, run.sweeps = [chain for chain, _ in advanced], sweeps.stop
+            now = time.monotonic()
+            size = int(np.clip(size * workers.seconds / max(now - began, 1e-6), 1, 8 * size))
+            if checkpoint and now > due:
+                checkpoint(run)
+                due = time.monotonic() + max(CHECKPOINT_SECONDS, 10 * (time.monotonic() - now))
+            report(run.sweeps - first, total - first)

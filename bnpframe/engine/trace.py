@@ -1,0 +1,61 @@
+"""The kept draws of one chain."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .plan import Record, State
+
+BULKY_BYTES = 64 * 2**20
+"""What one chain may spend on each bulky record before it keeps only every second, fourth, ... draw of it."""
+
+
+def stride_for(draws: int, bytes_each: int) -> int:
+    """It depends on the length of the run alone, so an extended run keeps what a longer one would have."""
+    stride = 1
+    while stride < draws and -(-draws // stride) * bytes_each > BULKY_BYTES:
+        stride *= 2
+    return stride
+
+
+@dataclass
+class Trace:
+    draws: int = 0
+    pieces: dict[str, list[NDArray[Any]]] = field(default_factory=dict)
+    strides: dict[str, int] = field(default_factory=dict)
+    totals: State = field(default_factory=dict)
+    """Sums of the bulky records over all draws."""
+
+    def append(self, batch: State, records: Mapping[str, Record]) -> None:
+        added = next(len(batch[name]) for name, record in records.items() if not record.count)
+        for name, values in batch.items():
+            if records[name].bulky:
+                values = self._thin(name, values)
+            if len(values) or name not in self.pieces:
+                self.pieces.setdefault(name, []).append(values)
+        self.draws += added
+
+    def _thin(self, name: str, values: NDArray[Any]) -> NDArray[Any]:
+        if values.dtype.kind == "f":
+            total = self.totals.get(name, np.zeros(values.shape[1:]))
+            # In order, so that rounding does not depend on where the slices fell.
+            self.totals[name] = np.cumsum(np.concatenate([total[None], values]), axis=0)[-1].copy()
+        else:
+            values = values.astype(np.min_scalar_type(-values.shape[1]))  # integers here index their own axis
+        stride = stride_for(self.draws + len(values), values.itemsize * int(np.prod(values.shape[1:])))
+        if name in self.pieces and stride > self.strides[name]:
+            self.pieces[name] = [self[name][:: stride // self.strides[name]].copy()]
+        self.strides[name] = stride
+        return values[-self.draws % stride :: stride].copy()
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if len(self.pieces[name]) > 1:
+            self.pieces[name] = [np.concatenate(self.pieces[name])]
+        return self.pieces[name][0]
+
+    def copy(self) -> "Trace":
+        pieces = {name: list(arrays) for name, arrays in self.pieces.items()}
+        return Trace(self.draws, pieces, dict(self.strides), dict(self.totals))

@@ -1,0 +1,77 @@
+"""Special functions that stay finite far out in the tails."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..engine.jit import bare, inlined, template
+
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+ROOT_HALF = math.sqrt(0.5)
+
+
+@inlined
+def quick_exp(x: float) -> float:
+    """exp(x) to a relative 1e-14, with x clipped to +-700. Unlike libm's, it vectorizes."""
+    x = 700.0 if x > 700.0 else x
+    x = x if x > -700.0 else -700.0
+    twos = np.floor(x * 1.4426950408889634 + 0.5)
+    r = x - twos * 0.6931471803691238 - twos * 1.9082149292705877e-10
+    tail = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800)))))
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * tail)))))
+    return series * np.int64((np.int64(twos) + 1023) << 52).view(np.float64)
+
+
+@inlined
+def normal_cdf(x: float) -> float:
+    return 0.5 * math.erfc(-x * ROOT_HALF)
+
+
+@bare
+def log_normal_cdf(x: float) -> float:
+    """The log of the standard normal distribution function."""
+    if x > 5.0:
+        return math.log1p(-normal_cdf(-x))
+    if x > -35.0:
+        return math.log(normal_cdf(x))
+    r = 1 / (x * x)
+    return -0.5 * x * x - math.log(-x) - LOG_ROOT_TWO_PI + math.log1p(r * (-1 + r * (3 + r * (-15 + r * 105))))
+
+
+@inlined
+def log_logistic(x: float) -> float:
+    """log(1 / (1 + exp(-x)))."""
+    return min(x, 0.0) - math.log1p(math.exp(-abs(x)))
+
+
+@inlined
+def log_add(a: float, b: float) -> float:
+    high = max(a, b)
+    return high if high == -math.inf else high + math.log1p(math.exp(min(a, b) - high))
+
+
+@inlined
+def log_beta(a: float, b: float) -> float:
+    return math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+
+
+@template
+def log_between(log_cdf: Any, lower: float, upper: float, options: Any) -> float:
+    """log P(lower < e <= upper) for a symmetric law, worked out in whichever tail is the smaller."""
+    near, far = (-lower, -upper) if lower + upper > 0 else (upper, lower)
+    mass = 0.0 if near == math.inf else log_cdf(near, options)
+    if far > -math.inf:
+        mass += math.log(-math.expm1(min(log_cdf(far, options) - mass, -1e-300)))
+    return mass
+
+
+@bare
+def normal_log_cdf(x: float, options: Any) -> float:
+    return log_normal_cdf(x)
+
+
+@bare
+def log_normal_between(lower: float, upper: float) -> float:
+    """log P(lower < Z <= upper) for a standard normal Z."""
+    return log_between(normal_log_cdf, lower, upper, 0.0)
