@@ -2,9 +2,52 @@
 
 from typing import Any
 
-from bnpframe.sdk import hookimpl
+from bnpframe.sdk import CoefPrior, ContinuousLink, DiscreteLink, Kernel, Prior, hookimpl
 
+from .coefs import conjugate, spike_slab
+from .coefs import normal as normal_coefs
+from .kernels import laplace, student_t
+from .kernels import normal as normal_kernel
+from .links import identity, log, logit, ordered_logit, ordered_probit, probit
+from .priors import beta_two, dp, geometric, infinite_probits, logit_sticks, nig, normal, pitman_yor, stable
 from .transforms import TRANSFORMS
+
+
+@hookimpl
+def bnpframe_priors() -> dict[str, type[Prior]]:
+    return {
+        "normal": normal.Normal,
+        "dp": dp.DirichletProcess,
+        "pitman_yor": pitman_yor.PitmanYor,
+        "stable": stable.NormalizedStable,
+        "beta_two": beta_two.BetaTwo,
+        "geometric": geometric.GeometricWeights,
+        "nig": nig.NormalizedInverseGaussian,
+        "infinite_probits": infinite_probits.InfiniteProbits,
+        "logit_sticks": logit_sticks.LogitSticks,
+    }
+
+
+@hookimpl
+def bnpframe_coefs() -> dict[str, type[CoefPrior]]:
+    return {"normal": normal_coefs.Normal, "conjugate": conjugate.Conjugate, "spike_slab": spike_slab.SpikeSlab}
+
+
+@hookimpl
+def bnpframe_kernels() -> dict[str, type[Kernel]]:
+    return {"normal": normal_kernel.Normal, "student_t": student_t.StudentT, "laplace": laplace.Laplace}
+
+
+@hookimpl
+def bnpframe_links() -> dict[str, type[ContinuousLink | DiscreteLink]]:
+    return {
+        "identity": identity.Identity,
+        "log": log.Log,
+        "probit": probit.Probit,
+        "logit": logit.Logit,
+        "ordered_probit": ordered_probit.OrderedProbit,
+        "ordered_logit": ordered_logit.OrderedLogit,
+    }
 
 
 @hookimpl

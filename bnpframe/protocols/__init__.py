@@ -1,0 +1,1 @@
+"""The base classes of plugins. `bnpframe.sdk` exports them."""

@@ -1,0 +1,93 @@
+"""Hands a plugin's compiled functions and parameters to the shared steps.
+
+A plugin writes `open(n, k, alpha)`. The steps call `open(n, k, options)`, through a generated adapter.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import astuple, fields
+from typing import Any
+
+import numpy as np
+
+from .. import dist
+from ..engine.jit import VECTOR, Callback, generate, parameters, specialize
+from ..engine.plan import Plan
+from ..errors import BnpframeError, did_you_mean
+from ..registry import entry_of
+from ..updates import hyper
+from .plugin import Hyper, Plugin
+
+_FAMILIES = {
+    dist.Gamma: hyper.GAMMA,
+    dist.InverseGamma: hyper.INVERSE_GAMMA,
+    dist.Beta: hyper.BETA,
+    dist.Uniform: hyper.UNIFORM,
+    dist.HalfT: hyper.HALF_T,
+}
+
+
+def title(plugin: object) -> str:
+    """How messages name a plugin."""
+    entry = entry_of(type(plugin))
+    return f"the {entry.kind} {entry.name!r}" if entry else f"the plugin {type(plugin).__name__}"
+
+
+def bind(plugin: Plugin, name: str, result: Any, *leading: Any) -> Callback:
+    """The compiled function `name`, taking arguments of the `leading` types and then the vector of parameters."""
+    function, known = getattr(type(plugin), name, None), list(plugin.parameters())
+    entry = entry_of(type(plugin))
+    owner = f"{name}() of {title(plugin)}{f' from the package {entry.package!r}' if entry else ''}"
+    if function is None:
+        raise BnpframeError(f"{owner} is missing. Define it in the class, under @compiled.")
+    wanted = parameters(function)[len(leading) :]
+    for parameter in wanted:
+        if parameter not in known:
+            raise BnpframeError(
+                f"{owner} takes {parameter!r}, which is not an option. {did_you_mean(parameter, known)}"
+            )
+    if hasattr(function, "py_func"):
+        specialize(function, (*leading, *[VECTOR.dtype] * len(wanted)), owner)
+    given = [f"a{i}" for i in range(len(leading))]
+    passed = given + [f"options[{known.index(parameter)}]" for parameter in wanted]
+    source = f"def generated({', '.join(given)}, options):\n    return function({', '.join(passed)})"
+    return Callback(generate(source, {"function": function}), result(*leading, VECTOR), owner)
+
+
+def encode_hyperpriors(values: Iterable[Hyper]) -> np.ndarray:
+    """A row for each value, as `log_hyperprior` takes it."""
+    rows = [(_FAMILIES[type(v)], *astuple(v)) if isinstance(v, dist.Distribution) else (0, 0, 0) for v in values]
+    return np.array(rows, dtype=float).reshape(-1, 3)
+
+
+def starting_value(value: Hyper, rng: np.random.Generator) -> float:
+    """A draw from the middle of the prior. Vague priors on a positive number are started near 1."""
+    if not isinstance(value, dist.Distribution):
+        return float(value)
+    draws = np.sort([value.draw(rng) for _ in range(9)])
+    return math.exp(rng.normal(0, 0.5)) if value.support[1] == math.inf and draws[8] > 1e6 * draws[0] else draws[4]
+
+
+def draw_parameters(plugin: Plugin, rng: np.random.Generator) -> dict[str, float]:
+    return {k: v.draw(rng) if isinstance(v, dist.Distribution) else float(v) for k, v in plugin.parameters().items()}
+
+
+def learnt(plugin: Plugin) -> dict[str, int]:
+    """The options that are learnt, with their places in the vector of parameters."""
+    options = {declared.name for declared in fields(plugin)}
+    values = enumerate(plugin.parameters().items())
+    return {name: place for place, (name, value) in values if isinstance(value, dist.Distribution) and name in options}
+
+
+def declare_parameters(plugin: Plugin, plan: Plan) -> bool:
+    """Declare and keep `options`, the vector of parameters, and `hyperpriors`. Returns whether any is learnt."""
+    values = plugin.parameters()
+    plan.state(options=np.zeros(len(values)))
+    plan.constant(hyperpriors=encode_hyperpriors(values.values()))
+    plan.keep("options")
+
+    def start(arrays: Mapping[str, Any], rng: np.random.Generator) -> None:
+        arrays["options"][:] = [starting_value(value, rng) for value in values.values()]
+
+    plan.start(start)
+    return any(isinstance(value, dist.Distribution) for value in values.values())

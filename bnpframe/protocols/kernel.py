@@ -1,0 +1,32 @@
+"""The protocol of a kernel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engine.plan import Phase, Plan
+from ..updates import latents
+from . import noise
+from .binding import declare_parameters
+from .plugin import Hyper, shared_option
+
+
+@dataclass(frozen=True)
+class Kernel(noise.Noise):
+    """The law of a continuous response's errors. It rescales each row's precision; see `Noise` for what to define."""
+
+    sigma2: Hyper | None = shared_option("the squared scale: a number or a distribution", above=0)
+    heteroscedastic: bool | str | None = shared_option("whether each atom has its own sigma2, or the term whose do")
+
+
+def build_kernel(kernel: Kernel, plan: Plan) -> None:
+    learns = declare_parameters(kernel, plan)
+    if kernel.gaussian:
+        return
+    plan.state(errors=np.zeros(len(plan["target"].value)))
+    plan.constant(draw_precision=noise.draw_precision(kernel))
+    plan.step(latents.standardize, Phase.LATENT)
+    if learns:
+        plan.constant(log_pdf=noise.log_pdf(kernel))
+        plan.step(latents.learn_kernel, Phase.LATENT)
+    plan.step(latents.draw_precisions, Phase.LATENT)

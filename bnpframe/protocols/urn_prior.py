@@ -1,0 +1,99 @@
+"""Priors given by an urn."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..engine.jit import FLOAT, INT, VECTOR, Callback, call, generate
+from ..engine.plan import Phase, Plan
+from ..errors import BnpframeError
+from ..updates import anchored, measure, split_merge, urn
+from .binding import bind, declare_parameters, draw_parameters, learnt, starting_value, title
+from .prior import Prior, Term
+
+SPLIT_MERGE_UNITS = 30_000
+"""Past this many units a split or merge is tried in only some sweeps, since it reads them in random order."""
+
+
+@dataclass(frozen=True)
+class UrnPrior(Prior):
+    """An exchangeable partition, given by where the next unit goes after n units have formed k clusters.
+
+    Define two compiled functions, whose further parameters are named after options:
+
+    - `join(size, n, k, ...)`, the weight of joining a cluster of this size;
+    - `open(n, k, ...)`, the weight of opening a new one.
+
+    `log_v(n, k, ...)` is optional, and makes learnt options quicker: the log of V(n, k) in the partition's
+    probability V(n, k) prod Gamma(size - d) / Gamma(1 - d), where `join` is proportional to size - d.
+    """
+
+    clusters: ClassVar[bool] = True
+    further_units: ClassVar[int] = 500
+    """How far the urn is run on to draw G. 0 is exact for the Pitman-Yor family."""
+
+    def build(self, plan: Plan, term: Term) -> None:
+        join, open = self._urn()
+        self._check_exchangeable(join, open)
+        plan.constant(join=join, open=open, attempts=min(1.0, SPLIT_MERGE_UNITS / term.n_units))
+        plan.state(spares=np.zeros(urn.SPARES, np.int64))
+        plan.state(members=np.zeros(term.n_units + 1, np.int64), side=np.zeros(term.n_units, np.int8))
+        plan.state(side_stats=np.zeros((6, len(plan["features"].value))))
+        if declare_parameters(self, plan):
+            plan.constant(log_v=self._log_v(join, open))
+            plan.step(urn.learn_urn, Phase.HYPER)
+        if term.shards > 1:
+            _allocate_in_shards(plan, term)
+        else:
+            plan.constant(visits=np.array([[0, term.n_units]]))
+            plan.step(urn.allocate, term.allocation)
+        plan.step(split_merge.split_or_merge, Phase.EFFECTS)
+        plan.repeat(term.passes(budget=6000, most=4))
+        self.share(plan)
+
+    def share(self, plan: Plan) -> None:
+        """Add the step that draws G's weights for a kept draw. Override it to supply their exact law.
+
+        The step fills `shares` with the clusters' weights, and `fractions` with successive size-biased picks from
+        the rest, each as a fraction of what the earlier ones left.
+        """
+        plan.constant(further_units=self.further_units)
+        plan.step(measure.share_by_urn, Phase.KEEP)
+
+    def simulate(self, term: Term, rng: np.random.Generator) -> tuple[np.ndarray, dict[str, Any]]:
+        values, labels = draw_parameters(self, rng), np.zeros(term.n_units, np.int64)
+        call(urn.seat, rng, *self._urn(), np.array(list(values.values()), dtype=float), labels, np.zeros_like(labels))
+        return labels, {name: values[name] for name in learnt(self)}
+
+    def _urn(self) -> tuple[Callback, Callback]:
+        return bind(self, "join", FLOAT, INT, INT, INT), bind(self, "open", FLOAT, INT, INT)
+
+    def _log_v(self, join: Callback, open: Callback) -> Callback:
+        if hasattr(self, "log_v"):
+            return bind(self, "log_v", FLOAT, INT, INT)
+        source = "def generated(n, k, options):\n    return log_seating(join, open, options, n, k)"
+        references = {"log_seating": urn.log_seating, "join": join.function, "open": open.function}
+        return Callback(generate(source, references), FLOAT(INT, INT, VECTOR), join.owner)
+
+    def _check_exchangeable(self, join: Callback, open: Callback) -> None:
+        """The sampler reads `join` at sizes 1 and 2 alone, which is enough only if it is linear."""
+        rng = np.random.default_rng(0)
+        options = np.array([starting_value(value, rng) for value in self.parameters().values()], dtype=float)
+        one, two, five = (call(join.function, size, 8, 2, options) for size in (1, 2, 5))
+        if not (0 < one <= two and np.isclose(five - one, 4 * (two - one)) and call(open.function, 1, 1, options) >= 0):
+            raise BnpframeError(
+                f"The urn of {title(self)} is not exchangeable: join() must be positive and grow linearly with size, "
+                f"and open() must not be negative. For sizes 1, 2 and 5, join() gives {one:g}, {two:g} and {five:g}."
+            )
+
+
+def _allocate_in_shards(plan: Plan, term: Term) -> None:
+    table = plan["likelihoods"].value
+    plan.state(visits=np.zeros((-(-term.n_units // (urn.WIDTH * anchored.PERIOD)), 2), np.int64))
+    plan.state(shard_work=np.zeros((term.shards, urn.WIDTH + len(plan["features"].value) + 8)))
+    plan.state(shard_likelihoods=np.tile(table, (term.shards, 1)), grows=True)
+    for step in (anchored.choose_visits, urn.allocate, anchored.weigh_anchored):
+        plan.step(step, term.allocation)
+    plan.step(anchored.allocate_anchored, term.allocation, shards=term.shards)
+    plan.step(anchored.recount, term.allocation)

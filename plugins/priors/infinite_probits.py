@@ -1,0 +1,134 @@
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bnpframe.sdk import (
+    BnpframeError,
+    CovariatePrior,
+    Distribution,
+    Hyper,
+    InverseGamma,
+    Phase,
+    Plan,
+    Rng,
+    Term,
+    encode_hyperpriors,
+    option,
+    support,
+    verbatim,
+)
+
+from . import _probit_cells as cells
+from ._probit_cells import MEAN, SD
+
+
+@dataclass(frozen=True)
+class InfiniteProbits(CovariatePrior):
+    """Infinite probits (Karabatsos and Walker 2012): the weights are the cells of an ordered probit in x."""
+
+    weight_v: float | None = option(None, "the prior variance of the weights' coefficients, in your units", above=0)
+    weight_sigma2: Hyper | None = option(None, "the probit's squared scale: how many cells a row spreads over", above=0)
+    weight_heteroscedastic: bool = option(False, "whether the probit's scale depends on the covariates")
+    select: bool = option(False, "whether the weights' coefficients have spike-and-slab priors")
+
+    mixes = "intercept"
+    add_log_weight = cells.add_log_cell
+
+    def check(self) -> None:
+        if self.weight_heteroscedastic and self.weight_sigma2 is not None:
+            raise BnpframeError("InfiniteProbits: weight_sigma2 has no part with weight_heteroscedastic. Leave it out.")
+
+    def _law(self, term: Term) -> tuple[float, Hyper]:
+        slopes = len(term.on_names) - 1
+        v = (4.0 if self.weight_heteroscedastic else 60.0) / max(slopes, 1)
+        # With no covariates to spread the rows over cells, the scale has to.
+        return self.weight_v or v, self.weight_sigma2 or InverseGamma(3, 0.5 if slopes else 6)
+
+    def _scaling(self, term: Term) -> np.ndarray:
+        """The default prior is for standardized covariates."""
+        return term.standardizer if self.weight_v is None else np.eye(len(term.on_names))
+
+    def build(self, plan: Plan, term: Term) -> None:
+        (v, sigma2), on = self._law(term), term.on @ self._scaling(term)
+        (n, d), learnt = on.shape, isinstance(sigma2, Distribution) and not self.weight_heteroscedastic
+        sizes = np.sqrt(np.mean(on**2, axis=0))
+        plan.constant(on=on.T, on_sizes=np.where(sizes > 0, sizes, 1), weight_v=v, tries=6 + 2 * min(d, 10))
+        plan.constant(varying_sd=self.weight_heteroscedastic, selecting=self.select)
+        plan.constant(hyperpriors=encode_hyperpriors([sigma2] if learnt else []))
+        plan.constant(weight_log_odds=np.where(self.select & (np.arange(d) > 0), 0.0, np.inf))
+        plan.state(weight_coefs=np.zeros((2, d)), trial_coefs=np.zeros((2, d)), weight_included=np.ones(d, np.int64))
+        plan.state(
+            weight_table=np.zeros((2, n)), trial_table=np.zeros((2, n)), position=np.zeros(n), offers=np.zeros(n)
+        )
+        plan.state(weight_products=np.zeros((d + 1, d)), weight_variances=np.zeros((2, d)))
+        plan.state(weight_work=np.zeros((d + 1, d + 1)))
+        plan.keep("weight_coefs")
+        plan.step(cells.offer_cells, term.allocation)
+        self.allocate(plan, term)
+        for step in (cells.draw_positions, cells.regress_positions, cells.spread_positions, cells.carry_rows):
+            plan.step(step, Phase.EFFECTS)
+        plan.step(cells.renumber_cells, Phase.EFFECTS)
+        plan.repeat(term.passes(budget=800, most=6))
+
+        def start(arrays: Mapping[str, Any], rng: Rng) -> None:
+            low, high = support(sigma2)
+            variance = 0.3 if low < 0.3 < high else rng.uniform(low, high)
+            slopes = term.standardizer[:, 1:] @ rng.choice([-2.0, 2.0], d - 1) / math.sqrt(max(d - 1, 1))
+            arrays["weight_coefs"][MEAN] = coefs = np.linalg.solve(self._scaling(term), slopes)
+            arrays["weight_coefs"][SD, 0] = math.log(variance)
+            position = on @ coefs + math.sqrt(min(variance, 4)) * rng.standard_normal(n)
+            arrays["offers"][:] = np.clip(np.ceil(position), -12, 12)
+
+        plan.start(start)
+
+    def _locate(self, coefs: np.ndarray, on: np.ndarray, term: Term) -> tuple[np.ndarray, np.ndarray]:
+        """m and s, as rows x draws."""
+        on = on @ self._scaling(term)
+        return on @ coefs[:, MEAN].T, np.exp(np.clip(on @ coefs[:, SD].T, -cells.WIDEST, cells.WIDEST) / 2)
+
+    def weights(
+        self, kept: Mapping[str, np.ndarray], tags: np.ndarray, on: np.ndarray, term: Term
+    ) -> tuple[np.ndarray, np.ndarray]:
+        mean, sd = self._locate(kept["weight_coefs"], on, term)
+        distance, width = np.abs(tags - 0.5 - mean[..., None]) / sd[..., None], 0.5 / sd[..., None]
+        return special.ndtr(width - distance) - special.ndtr(-width - distance), special.erf(0.25 / sd)
+
+    def report(self, kept: Mapping[str, np.ndarray], term: Term) -> dict[str, np.ndarray]:
+        coefs, scaling = kept["weight_coefs"], self._scaling(term)
+        found = {"weight_beta": coefs[:, MEAN] @ scaling.T}
+        if self.weight_heteroscedastic:
+            found["weight_lambda"] = coefs[:, SD] @ scaling.T
+        elif isinstance(self._law(term)[1], Distribution):
+            found["weight_sigma2"] = np.exp(coefs[:, SD, 0])
+        if self.select:
+            found["weight_beta_included"] = coefs[:, MEAN] != 0
+        if self.select and self.weight_heteroscedastic:
+            found["weight_lambda_included"] = coefs[:, SD] != 0
+        return found
+
+    def simulate(self, term: Term, rng: Rng) -> tuple[np.ndarray, dict[str, Any]]:
+        (v, sigma2), d = self._law(term), len(term.on_names)
+        coefs = rng.normal(0, math.sqrt(v), (2, d)) * (
+            (rng.random((2, d)) < 0.5) | (np.arange(d) == 0) | (not self.select)
+        )
+        if not self.weight_heteroscedastic:
+            variance = sigma2.draw(rng) if isinstance(sigma2, Distribution) else sigma2
+            coefs[MEAN], coefs[SD] = coefs[MEAN] * math.sqrt(variance), np.eye(d)[0] * math.log(variance)
+        mean, sd = self._locate(coefs[None], term.on, term)
+        reported = self.report({"weight_coefs": coefs[None]}, term)
+        return np.ceil(rng.normal(mean, sd))[:, 0], {name: values[0] for name, values in reported.items()}
+
+    def describe(self, term: Term) -> list[str]:
+        v, sigma2 = self._law(term)
+        spike = verbatim(", or 0 with probability 1/2") if self.select else ""
+        lines = ["G(x) = sum[j] w[j](x) PointMass(atom[j])", "atom[j] ~ Normal(0, T)"]
+        lines += [f"w[j](x) = Phi((j - m) / s) - Phi((j - 1 - m) / s){self.describe_on(term, self.weight_v is None)}"]
+        if self.weight_heteroscedastic:
+            scale = ["m = x'weight_beta", "s^2 = exp(x'weight_lambda)"]
+            return [*lines, *scale, f"weight_beta, weight_lambda ~ Normal(0, {v:.4g}){spike}"]
+        scale = [f"s^2 ~ {sigma2}" if isinstance(sigma2, Distribution) else f"s^2 = {sigma2:.4g}"]
+        return [*lines, "m = x'weight_beta", f"weight_beta ~ Normal(0, {v:.4g} s^2){spike}", *scale]

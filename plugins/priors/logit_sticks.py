@@ -1,0 +1,76 @@
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bnpframe.sdk import CovariatePrior, Phase, Plan, Rng, Term, option
+
+from . import _logit_moves as moves
+
+
+@dataclass(frozen=True)
+class LogitSticks(CovariatePrior):
+    """Logit stick-breaking: a mixture of regressions whose weights change with the covariates."""
+
+    weight_v: float | None = option(None, "the prior variance of the sticks' coefficients, in your units", above=0)
+
+    least_tag = 0
+    add_log_weight = moves.add_log_stick
+
+    def _sd(self, term: Term) -> float:
+        slopes = len(term.on_names) - 1
+        return math.sqrt(self.weight_v or (100 / slopes**2 + 1 if slopes else 1.0))
+
+    def _scaled(self, on: np.ndarray, term: Term) -> np.ndarray:
+        """The default prior is for standardized covariates."""
+        return on @ term.standardizer if self.weight_v is None else on
+
+    def build(self, plan: Plan, term: Term) -> None:
+        (n, d), room = term.on.shape, 32
+        plan.constant(on=self._scaled(term.on, term), weight_sd=self._sd(term), tries=12)
+        plan.state(sticks=np.zeros((room, d)), weight_table=np.zeros((room, n)), grows=True)
+        plan.state(n_sticks=np.zeros(1, np.int64), offers=np.zeros(n))
+        plan.state(stick_work=np.zeros((d + 1, d)), trial_stick=np.zeros(d))
+        plan.keep("n_sticks")
+        plan.keep("sticks", count="n_sticks")
+        for step in (moves.draw_sticks, moves.swap_sticks, moves.offer_sticks):
+            plan.step(step, term.allocation)
+        self.allocate(plan, term)
+        plan.step(moves.recut_sticks, Phase.EFFECTS)
+        plan.step(moves.reach_neighbour, Phase.KEEP)
+        plan.repeat(term.passes(budget=800, most=6))
+
+        def start(arrays: Mapping[str, Any], rng: Rng) -> None:
+            along = term.on @ term.standardizer @ rng.standard_normal(d) + 0.01 * rng.standard_normal(n)
+            arrays["offers"][:] = np.searchsorted(np.quantile(along, np.sort(rng.random(4))), along)
+            arrays["n_sticks"][0] = 5
+
+        plan.start(start)
+
+    def weights(
+        self, kept: Mapping[str, np.ndarray], tags: np.ndarray, on: np.ndarray, term: Term
+    ) -> tuple[np.ndarray, np.ndarray]:
+        sticks = kept["sticks"][:, : int(tags.max()) + 1]
+        stop = special.expit(np.einsum("ra,dja->rdj", self._scaled(on, term), sticks, optimize=True))
+        stop[..., 1:] *= np.cumprod(1 - stop[..., :-1], axis=-1)
+        return np.take_along_axis(stop, tags.astype(int)[None], axis=-1), np.full(stop.shape[:2], 0.5)
+
+    def simulate(self, term: Term, rng: Rng) -> tuple[np.ndarray, dict[str, Any]]:
+        on, labels, j = self._scaled(term.on, term), np.zeros(term.n_units, np.int64), 0
+        while (walking := labels == j).any():
+            stop = special.expit(on[walking] @ rng.normal(0, self._sd(term), on.shape[1]))
+            labels[walking] += rng.random(len(stop)) >= stop
+            j += 1
+        return labels, {}
+
+    def describe(self, term: Term) -> list[str]:
+        return [
+            "G(x) = sum[j] w[j](x) PointMass(atom[j])",
+            "atom[j] ~ Normal(0, T)",
+            "w[j](x) = v[j](x) (1 - v[1](x)) ... (1 - v[j-1](x))",
+            f"v[j](x) = logistic(x'a[j]){self.describe_on(term, self.weight_v is None)}",
+            f"a[j] ~ Normal(0, {self._sd(term) ** 2:.4g})",
+        ]
