@@ -1,0 +1,161 @@
+"""The plugins that a model uses, and the combinations that cannot work."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Literal, Self
+
+from .. import registry
+from ..dist import Distribution, InverseGamma
+from ..errors import BnpframeError, did_you_mean
+from ..formula import ROWS
+from ..protocols.binding import title
+from ..protocols.coef import CoefPrior
+from ..protocols.kernel import Kernel
+from ..protocols.link import ContinuousLink, DiscreteLink, Link
+from ..protocols.prior import Prior
+
+BASES: dict[str, tuple[type, ...]] = {
+    "prior": (Prior,),
+    "kernel": (Kernel,),
+    "link": (ContinuousLink, DiscreteLink),
+    "coef": (CoefPrior,),
+}
+DEFAULT = "normal"
+
+
+def make(kind: str, name: str, options: Mapping[str, Any]) -> Any:
+    entry = registry.find(kind, name)
+    if not (isinstance(entry.plugin, type) and issubclass(entry.plugin, BASES[kind])):
+        bases = " or ".join(base.__name__ for base in BASES[kind])
+        raise BnpframeError(f"The {kind} {name!r} from {entry.package!r} is broken: it must be a subclass of {bases}.")
+    known = [declared.name for declared in fields(entry.plugin)]
+    for key in options:
+        if key not in known:
+            raise BnpframeError(f"The {kind} {name!r} has no option {key!r}. {did_you_mean(key, known)}")
+    return entry.plugin(**options)
+
+
+def prior(name: str, /, **options: Any) -> Prior:
+    """A mixing prior with options, such as `prior("dp", alpha=1)`."""
+    return make("prior", name, options)
+
+
+def kernel(name: str, /, **options: Any) -> Kernel:
+    """A kernel with options, such as `kernel("student_t", df=4)`."""
+    return make("kernel", name, options)
+
+
+def link(name: str, /, **options: Any) -> Link:
+    """A link with options."""
+    return make("link", name, options)
+
+
+def coef(name: str, /, **options: Any) -> CoefPrior:
+    """A prior on the coefficients with options, such as `coef("conjugate", v=1000)`."""
+    return make("coef", name, options)
+
+
+def as_plugin(kind: str, value: Any) -> Any:
+    if isinstance(value, str):
+        return make(kind, value, {})
+    if not isinstance(value, BASES[kind]):
+        raise BnpframeError(f"{kind}= takes a name, bnp.{kind}(name, ...) or an instance of a {kind}, not {value!r}.")
+    return value
+
+
+def name_of(plugin: object) -> str:
+    entry = registry.entry_of(type(plugin))
+    return entry.name if entry else type(plugin).__name__
+
+
+@dataclass(frozen=True)
+class Choices:
+    priors: dict[str, Prior]
+    """By grouping factor, the implicit term over rows included."""
+    kernel: Kernel
+    link: Link
+    coef: CoefPrior
+
+    @classmethod
+    def resolve(cls, groups: tuple[str, ...], prior: Any, kernel: Any, link: Any, coef: Any) -> Self:
+        chosen = (
+            as_plugin("kernel", kernel),
+            as_plugin("link", link),
+            as_plugin("coef", DEFAULT if coef is None else coef),
+        )
+        return cls(_priors(groups, prior), *chosen)
+
+    @property
+    def implicit(self) -> Literal["intercept", "all"] | None:
+        """What a term over rows mixes if the formula does not write one."""
+        if ROWS not in self.priors:
+            return None
+        return "intercept" if self.coef.selects or self.priors[ROWS].mixes == "intercept" else "all"
+
+    @property
+    def on(self) -> str | bool | None:
+        over_rows: Any = self.priors.get(ROWS)
+        return (over_rows.on or True) if over_rows and over_rows.mixes else None
+
+    def variance_group(self, weighted: bool) -> str | None:
+        """The term whose atoms carry their own variances. Refuses what the link or the coefficient prior rules out."""
+        asked, sigma2 = self.kernel.heteroscedastic, self.kernel.sigma2
+        mixtures = [group for group, prior in self.priors.items() if prior.clusters]
+        if self.link.discrete:
+            _check_discrete(self, weighted)
+            return None
+        if asked is None:
+            asked = ROWS in mixtures and not isinstance(sigma2, float) and not self.coef.scales_with_sigma2
+        if asked is False:
+            return None
+        if self.coef.scales_with_sigma2:
+            raise BnpframeError(f"{title(self.coef)} needs a common variance. Set heteroscedastic=False.".capitalize())
+        if sigma2 is not None and not isinstance(sigma2, InverseGamma):
+            raise BnpframeError(
+                f"With heteroscedastic variances, sigma2 must be an InverseGamma, not {sigma2}. "
+                "Give one, or set heteroscedastic=False."
+            )
+        if not mixtures:
+            raise BnpframeError("heteroscedastic gives each cluster a variance, so it needs a mixture: try prior='dp'.")
+        if isinstance(asked, str):
+            if asked not in mixtures:
+                raise BnpframeError(f"heteroscedastic={asked!r} names no mixture term. {did_you_mean(asked, mixtures)}")
+            return asked
+        if len(mixtures) > 1 and ROWS not in mixtures:
+            raise BnpframeError(f"Name the term that carries the variances, as in heteroscedastic={mixtures[0]!r}.")
+        return ROWS if ROWS in mixtures else mixtures[0]
+
+
+def _check_discrete(choices: Choices, weighted: bool) -> None:
+    refused = {
+        "weights": weighted,
+        "a heteroscedastic kernel": bool(choices.kernel.heteroscedastic),
+        "sigma2": choices.kernel.sigma2 not in (None, 1.0),
+        title(choices.kernel): not choices.kernel.gaussian,
+    }
+    for what, present in refused.items():
+        if present:
+            raise BnpframeError(
+                f"You cannot use {what} with {title(choices.link)}: a binary or ordinal link fixes the law and the "
+                "scale of the errors. Leave it out, or use a continuous response."
+            )
+    for name, value in choices.link.parameters().items():
+        if isinstance(value, Distribution):
+            raise BnpframeError(f"The option {name} of {title(choices.link)} must be a number, not {value}.")
+
+
+def _priors(groups: tuple[str, ...], given: Any) -> dict[str, Prior]:
+    normal = as_plugin("prior", DEFAULT)
+    if not isinstance(given, Mapping):
+        one = as_plugin("prior", given)
+        if one.mixes or (one.clusters and not groups):
+            return dict.fromkeys(groups, normal) | {ROWS: one}
+        return dict.fromkeys(groups, one)
+    named = {group: as_plugin("prior", value) for group, value in given.items()}
+    for group, prior in named.items():
+        if group not in (*groups, ROWS):
+            hint = did_you_mean(group, dict.fromkeys([*groups, ROWS]))
+            raise BnpframeError(f"prior= names {group!r}, which is not a grouping factor of the formula. {hint}")
+        if prior.mixes and group != ROWS:
+            raise BnpframeError(f"The weights of {title(prior)} depend on each row's covariates: give it to {ROWS!r}.")
+    return dict.fromkeys(groups, normal) | named

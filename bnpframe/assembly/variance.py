@@ -1,0 +1,91 @@
+"""The prior of the kernel's squared scale, and its steps."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from ..dist import Distribution, InverseGamma
+from ..engine.plan import Phase, Plan
+from ..protocols.binding import encode_hyperpriors
+from ..protocols.coef import verbatim
+from ..protocols.plugin import Hyper, support
+from ..protocols.prior import describe_value
+from ..updates import variance
+from .scaling import Pilot
+
+SHAPE = 2.0
+
+
+@dataclass(frozen=True)
+class VarianceLaw:
+    """The user's prior, or else IG(SHAPE, b) with b ~ Gamma(shape, rate) cut off below at `floor`.
+
+    With no floor, sigma is then half-t. The floor keeps the variances of a mixture from collapsing on to ties.
+    """
+
+    given: Hyper | None
+    typical: float
+    scale_prior: tuple[float, float, float]
+
+    @classmethod
+    def resolve(cls, given: Hyper | None, pilot: Pilot, mixed: bool) -> Self:
+        """`mixed` says whether a mixture could fit single rows, through their means or their variances."""
+        if not mixed:
+            return cls(given, pilot.variance, (0.5, 0.5 / pilot.variance, 1e-10 * pilot.variance))
+        floor = min(max(1e-3 * pilot.variance, 0.25 * pilot.least_gap**2), 0.5 * pilot.variance)
+        return cls(given, pilot.variance, (0.5, 2.0 / pilot.variance, floor))
+
+    @property
+    def learnt(self) -> bool:
+        return not isinstance(self.given, float)
+
+    @property
+    def shape(self) -> float:
+        return self.given.shape if isinstance(self.given, InverseGamma) else SHAPE
+
+    def declare(self, plan: Plan) -> None:
+        scale = self.given.scale if isinstance(self.given, InverseGamma) else self.typical
+        plan.state(variance_prior=np.array([self.shape, scale]), prior_squares=np.zeros(2))
+        plan.keep("variance_prior")
+
+    def declare_common(self, plan: Plan, n_rows: int, shards: int) -> None:
+        plan.state(sigma2=np.ones(1), squares=np.zeros((shards, 2)))
+        plan.constant(owner=np.zeros(n_rows, np.int64), n_variances=np.ones(1, np.int64))
+        plan.keep("sigma2")
+
+        def start(arrays: Mapping[str, Any], rng: np.random.Generator) -> None:
+            low, high = support(self.given) if self.given else (0.0, np.inf)
+            guess = self.typical * rng.uniform(0.3, 1.2)
+            arrays["sigma2"][0] = guess if low < guess < high else rng.uniform(low, high)
+
+        plan.start(start)
+
+    def add_steps(self, plan: Plan) -> None:
+        """`squares` must have been filled."""
+        if self.given is None or isinstance(self.given, InverseGamma):
+            plan.step(variance.draw_variances, Phase.HYPER)
+        else:
+            plan.constant(sigma2_prior=encode_hyperpriors([self.given]))
+            plan.step(variance.slice_variance, Phase.HYPER)
+        if self.given is None:
+            plan.constant(scale_prior=np.array(self.scale_prior))
+            plan.step(variance.draw_variance_scale, Phase.HYPER)
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        if self.given is not None:
+            return np.array(
+                [self.given.draw(rng) if isinstance(self.given, Distribution) else self.given for _ in range(count)]
+            )
+        shape, rate, floor = self.scale_prior
+        scale = special.gammainccinv(shape, rng.random() * special.gammaincc(shape, rate * floor)) / rate
+        return scale / rng.gamma(SHAPE, size=count)
+
+    def describe(self, symbol: str) -> list[str]:
+        if self.given is not None:
+            return [describe_value(symbol, self.given)]
+        shape, rate, floor = self.scale_prior
+        cut = verbatim(", at least ") + f"{floor:.3g}"
+        return [f"{symbol} ~ InverseGamma({SHAPE:g}, s)", f"s ~ Gamma({shape:g}, {rate:.4g}){cut}"]

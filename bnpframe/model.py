@@ -1,0 +1,159 @@
+"""`Model`: joins a formula and its data to plugins."""
+
+import inspect
+import os
+import re
+import sys
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .assembly import equations
+from .assembly.choices import Choices
+from .assembly.prior_draws import draw_responses
+from .assembly.response import hint_if_binary
+from .assembly.specification import Specification
+from .data.columns import load_frame
+from .engine.progress import Progress
+from .engine.run import Run
+from .errors import BnpframeError
+from .formula import parse, warn_if_collinear
+from .protocols.coef import CoefPrior
+from .protocols.kernel import Kernel
+from .protocols.link import Link
+from .protocols.prior import Prior
+from .results import budget, sampling
+from .results.prediction import row_labels
+from .results.results import Results
+from .results.simulation import as_responses
+
+
+class Model:
+    """A regression whose coefficients may vary over groups or rows under a nonparametric prior.
+
+    Args:
+        formula: Formulaic's language with lme4's bars, such as `"y ~ x + (1 | school)"`.
+        data: A pandas or polars frame, a dict of columns, or a file's path. It is never modified.
+        prior: The law of the bar terms' effects: a name, `bnp.prior(...)`, or a dict by grouping factor.
+            With a mixture prior and no bar, every coefficient is mixed over rows.
+        kernel: The law of the errors: a name or `bnp.kernel(...)`.
+        link: How the latent response shows itself: a name or `bnp.link(...)`.
+        coef: The prior on the coefficients: a name or `bnp.coef(...)`.
+        weights: The rows' precisions: a column, an expression such as `"1/vi"`, or an array.
+        missing: `"drop"` rows with a missing value, or `"raise"`.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        prior: str | Prior | Mapping[str, str | Prior] = "normal",
+        kernel: str | Kernel = "normal",
+        link: str | Link = "identity",
+        coef: str | CoefPrior | None = None,
+        weights: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        if not isinstance(formula, str):
+            raise BnpframeError(f"The first argument is the formula, such as 'y ~ x', not a {type(formula).__name__}.")
+        choices = Choices.resolve(parse(formula).groups, prior, kernel, link, coef)
+        context = _callers_names(f"{formula} {weights if isinstance(weights, str) else ''} {choices.on}")
+        self._spec = Specification(formula, load_frame(data), choices, weights, missing, context)
+        design = self._spec.design
+        warn_if_collinear(design.x)
+        if design.response and not choices.link.discrete:
+            hint_if_binary(design.response)
+
+    @classmethod
+    def _of(cls, spec: Specification) -> Self:
+        model = cls.__new__(cls)
+        model._spec = spec
+        return model
+
+    @property
+    def formula(self) -> str:
+        """The formula as it was given."""
+        return self._spec.encoder.formula
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """A copy of the columns that the model uses, with every input row."""
+        return self._spec.encoder.data.copy()
+
+    def __repr__(self) -> str:
+        return f"Model: {self.formula}\n{equations.as_text(self._spec.structure)}"
+
+    def _repr_latex_(self) -> str:
+        return f"$${equations.as_latex(self._spec.structure)}$$"
+
+    def steps(self) -> pd.DataFrame:
+        """The steps of one pass of the sampler, in order, with what each draws."""
+        groups = {term.scope: term.group for term in self._spec.structure.terms}
+        rows = [
+            (
+                step.phase.name.lower(),
+                groups.get(step.scope, ""),
+                step.name,
+                (inspect.getdoc(getattr(step.function, "py_func", step.function)) or "").partition("\n")[0],
+            )
+            for step in self._spec.sweep.steps
+        ]
+        return pd.DataFrame(rows, columns=["phase", "term", "step", "summary"])
+
+    def fit(
+        self,
+        draws: int = 2000,
+        burn: int = 1000,
+        thin: int = 1,
+        chains: int = 4,
+        seed: int | None = None,
+        progress: Progress = None,
+        executor: Any = None,
+        *,
+        checkpoint: str | os.PathLike[str] | None = None,
+    ) -> Results:
+        """Draw from the posterior. Ctrl-C returns the draws so far.
+
+        Args:
+            draws: Kept draws in each chain.
+            burn: Sweeps discarded at the start.
+            thin: Sweeps for each kept draw.
+            chains: Independent chains.
+            seed: Gives the same draws however many workers run.
+            progress: Whether to show a bar; by default, on a terminal or in a notebook. A function is instead
+                called with the sweeps done and their total, and may raise `KeyboardInterrupt` to stop the run.
+            executor: A `concurrent.futures.Executor` or a Dask client. The default is threads.
+            checkpoint: A file that the run is saved to every few seconds. The same call resumes from it.
+        """
+        draws, schedule, chains = sampling.read_settings(draws, burn, thin, chains)
+        start = sampling.read_seed(seed)
+        sampling.check_memory(self._spec, draws, thin, chains)
+        run, write = None, None
+        if checkpoint is not None:
+            from .storage import Checkpoint
+
+            file = Checkpoint(self, checkpoint)
+            run, write = file.resume(schedule, chains, None if seed is None else start, draws), file.write
+        run = run or Run.start(self._spec.sweep, schedule, chains, start)
+        sampling.advance_to(self._spec, run, draws, progress, executor, write)
+        return Results(self, run)._checked()
+
+    def prior_predictive(self, n: int = 100, seed: int | None = None) -> xr.DataArray:
+        """Responses for the fitted rows drawn from the prior, over `simulation` and `row`."""
+        model, rng = self._spec.structure, np.random.default_rng(sampling.read_seed(seed))
+        budget.check_size(
+            sampling.whole_number(n, "n", 1) * len(model.design.kept), "These simulations", "Ask for fewer."
+        )
+        values = np.array([draw_responses(model, rng) for _ in range(n)])
+        return as_responses(model, values, model.design.kept, row_labels(model.design.index))
+
+
+def _callers_names(text: str) -> dict[str, Any]:
+    """Those of the calling script's variables that the text mentions."""
+    frame = sys._getframe(2)
+    known = {**frame.f_globals, **frame.f_locals}
+    return {name: known[name] for name in re.findall(r"\w+", text) if name in known}

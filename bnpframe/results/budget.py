@@ -1,0 +1,49 @@
+"""How much work a prediction may take, and its division into chunks."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from ..engine.progress import reporter
+from ..errors import BnpframeError
+from .predictor import Rows
+
+WORK = 150_000_000
+"""Evaluations of one mixture component at one point. Past this, draws are thinned."""
+
+LEAST_DRAWS = 200
+"""Over all chains. Thinning stops here, however long the work then takes."""
+
+MOST_BYTES = 4 * 2**30
+
+Piece, Result = TypeVar("Piece"), TypeVar("Result")
+
+
+def choose_draws(rows: Sequence[Rows], work_per_draw: float, least: int = LEAST_DRAWS) -> np.ndarray:
+    """Evenly spaced positions within each chain."""
+    fit, stride = rows[0].fit, max(each.stride for each in rows)
+    wanted = max(WORK / max(work_per_draw, 1), least) / sum(each.fit.chains for each in rows)
+    available = np.arange(0, fit.draws, stride)
+    if wanted >= len(available):
+        return available
+    return available[np.linspace(0, len(available), int(np.ceil(wanted)), endpoint=False).astype(int)]
+
+
+def check_size(values: float, what: str, advice: str) -> None:
+    if 8 * values > MOST_BYTES:
+        raise BnpframeError(
+            f"{what} would take {8 * values / 2**30:,.1f} GiB, and the limit is {MOST_BYTES / 2**30:g}. {advice}"
+        )
+
+
+def in_parallel(function: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iterator[Result]:
+    """In order, on a few threads, with a progress bar if it takes long. The first piece compiles what is needed."""
+    threads = min(os.cpu_count() or 1, 4)
+    with reporter(None, "Predicting", "chunks", delay=2.0) as report, ThreadPoolExecutor(threads) as pool:
+        yield from map(function, pieces[:1])
+        for start in range(1, len(pieces), 2 * threads):
+            yield from pool.map(function, pieces[start : start + 2 * threads])
+            report(min(start + 2 * threads, len(pieces)), len(pieces))

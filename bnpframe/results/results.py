@@ -1,0 +1,219 @@
+"""`Results`: what `Model.fit` returns."""
+
+import os
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..engine.progress import Progress
+from ..engine.run import Run
+from ..errors import ConvergenceWarning, warn
+from ..tables import Summary
+from . import budget, clusters, criteria, quantities, sampling
+from .estimates import Estimates
+from .fit import Fit
+from .posterior import build_posterior
+from .predictor import Rows
+from .simulation import simulate
+from .summary import summarize
+
+if TYPE_CHECKING:
+    from ..model import Model
+    from ..plots.plots import Plots
+
+
+class Results(Estimates):
+    """A fitted model. Whatever has a value for each row has one for each row of the input, NaN where it was dropped."""
+
+    def __init__(self, model: "Model", run: Run, posterior: xr.Dataset | None = None) -> None:
+        self.model = model
+        self._fit = Fit(model._spec, run)
+        self._fits = [self._fit]
+        self.posterior = build_posterior(self._fit) if posterior is None else posterior
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "not converged"
+        return f"<Results of {self.model.formula!r}: {self._fit.chains} x {self._fit.draws} draws, {state}>"
+
+    @cached_property
+    def _quantities(self) -> list[quantities.Quantity]:
+        return quantities.quantities(self._fit, self.posterior)
+
+    @cached_property
+    def _mixing(self) -> list[tuple[float, float]]:
+        return quantities.mixing(self._quantities)
+
+    @cached_property
+    def _verdict(self) -> quantities.Verdict:
+        return quantities.verdict(quantities.watched(self._quantities, self._mixing), self._fit.draws)
+
+    @cached_property
+    def _residuals(self) -> criteria.Residuals:
+        return criteria.residuals(self._fit)
+
+    @cached_property
+    def _pointwise(self) -> pd.DataFrame:
+        return criteria.pointwise(self._fit)
+
+    def _checked(self) -> "Results":
+        if not self.converged:
+            warn(self._verdict.text, ConvergenceWarning)
+        return self
+
+    @property
+    def converged(self) -> bool:
+        """Whether every coefficient, variance and cluster count has R-hat below 1.05 and bulk ESS above 100."""
+        return self._verdict.converged
+
+    def summary(self) -> Summary:
+        statistics = self._residuals.statistics
+        return summarize(self._fit, self.posterior, self._quantities, self._mixing, statistics, self._verdict)
+
+    def extend(self, draws: int, *, progress: Progress = None, executor: Any = None) -> "Results":
+        """The run with this many more draws in each chain, exactly as if it had never stopped."""
+        spec, run = self._fit.spec, self._fit.run.copy()
+        total = run.draws + sampling.whole_number(draws, "draws", 1)
+        sampling.check_memory(spec, total, run.schedule.thin, len(run.chains))
+        sampling.advance_to(spec, run, total, progress, executor)
+        return Results(self.model, run)._checked()
+
+    @cached_property
+    def _fitted(self) -> np.ndarray:
+        return self.predict()["estimate"].values
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """`predict().estimate`: each row's predictive mean, or its median where the mean does not exist."""
+        return pd.Series(self._fitted.copy(), self._fit.model.design.index, name="fittedvalues")
+
+    @property
+    def resid(self) -> pd.Series:
+        """The response less `fittedvalues`. Categories count from 0, and a censored row has none."""
+        model = self._fit.model
+        y = (
+            model.category
+            if model.link.discrete
+            else model.link.from_latent(np.where(model.bounds.exact, model.bounds.lower, np.nan))
+        )
+        return criteria.by_row(model.design, y - self._fitted[model.design.kept], "resid")
+
+    @property
+    def resid_std(self) -> pd.Series:
+        """Residuals over their predictive sd, on the log scale under the log link. Beyond 2, a row is an outlier."""
+        return criteria.by_row(
+            self._fit.model.design, self._residuals.raw / np.sqrt(self._residuals.variance), "resid_std"
+        )
+
+    @property
+    def rsquared(self) -> float:
+        """One less the squared residuals over the response's own sum of squares."""
+        return float(self._residuals.statistics.get("R2", np.nan))
+
+    @property
+    def random_effects(self) -> Any:
+        """The groups' posterior mean effects: a frame, or a dict of them if there are several factors."""
+        fit, found = self._fit, {}
+        for term in fit.model.terms:
+            if not term.design.over_rows:
+                mean = sum(trace.totals[f"{term.scope}.effect"] for trace in fit.run.traces) / (fit.chains * fit.draws)
+                values = mean @ term.to_user.T - fit.absorbed(term).mean(axis=0)
+                found[term.group] = pd.DataFrame(values, term.design.levels.rename(term.group), list(term.columns))
+        return next(iter(found.values())) if len(found) == 1 else found
+
+    @property
+    def cov_re(self) -> Any:
+        """The posterior mean covariance of G: a frame, or a dict of them if there are several terms."""
+        fit, found = self._fit, {}
+        for term in fit.model.terms:
+            cov = term.to_user @ fit.cov_of_g(term, np.arange(fit.draws)).mean(axis=0) @ term.to_user.T
+            found[term.group] = pd.DataFrame(cov, list(term.columns), list(term.columns))
+        return next(iter(found.values())) if len(found) == 1 else found
+
+    def simulate(self, data: Any = None, n: int = 1, seed: int | None = None) -> xr.DataArray:
+        """Responses from the posterior predictive distribution, over `simulation` and `row`."""
+        rng = np.random.default_rng(sampling.read_seed(seed))
+        return simulate(self._fit, data, sampling.whole_number(n, "n", 1), rng)
+
+    def log_score(self, data: Any) -> pd.Series:
+        """The log predictive density of each row's own response, or the log probability of its interval."""
+        return criteria.log_score(self._fit, data)
+
+    def fit_stats(self, own_cluster: bool = False) -> pd.Series:
+        """R2 and D with their Monte Carlo half-widths, the number of outliers, LPML, WAIC and PSIS-LOO.
+
+        `own_cluster=True` gives each row its own atom. That measures memory, not prediction.
+        """
+        if own_cluster:
+            return criteria.fit_stats(criteria.residuals(self._fit, True), criteria.pointwise(self._fit, True))
+        return criteria.fit_stats(self._residuals, self._pointwise)
+
+    def loo(self) -> criteria.Loo:
+        """PSIS-LOO: `elpd`, `se`, `p_loo`, and for each row `pointwise` and `pareto_k`."""
+        return criteria.loo(self._fit.model.design, self._pointwise)
+
+    def coclustering(self, group: str | None = None) -> xr.DataArray:
+        """For each pair of units, the posterior probability that they share a cluster."""
+        return clusters.coclustering(self._fit, self._fit.term(group, clusters=True))
+
+    def partition(self, group: str | None = None, loss: str = "vi") -> pd.Series:
+        """The partition of least expected "vi" or "binder" loss. Clusters count from 0, the largest first."""
+        term = self._fit.term(group, clusters=True)
+        found, design = clusters.partition(self._fit, term, loss), self._fit.model.design
+        if term.design.over_rows and not design.kept.all():
+            return criteria.by_row(design, found.to_numpy(), "cluster")
+        return found
+
+    def cluster_profiles(self, group: str | None = None, loss: str = "vi") -> pd.DataFrame:
+        """For each cluster of `partition`: its size, its members' coefficients, and the means of their data."""
+        term = self._fit.term(group, clusters=True)
+        return clusters.profiles(self._fit, term, clusters.partition(self._fit, term, loss))
+
+    def n_clusters(self, group: str | None = None) -> pd.Series:
+        """The posterior probability of each number of occupied clusters."""
+        counts = pd.Series(self.posterior[f"n_clusters{self._fit.term(group, clusters=True).suffix}"].values.ravel())
+        return counts.value_counts(normalize=True).sort_index().rename("probability").rename_axis("n_clusters")
+
+    def mixing_density(
+        self,
+        coef: str,
+        group: str | None = None,
+        *,
+        values: Any = None,
+        bandwidth: float | None = None,
+        level: float = 0.95,
+    ) -> xr.Dataset:
+        """The density of one coefficient under G, with a band. Atoms are smoothed by a normal of sd `bandwidth`."""
+        return clusters.mixing_density(self._fit, self._fit.term(group), coef, values, bandwidth, level)
+
+    def to_arviz(self, log_likelihood: bool = True) -> xr.DataTree:
+        """The posterior and each row's log likelihood, in ArviZ's layout."""
+        fit, design = self._fit, self._fit.model.design
+        groups, stride = {"posterior": self.posterior}, Rows(fit, design, 1.0).stride
+        if log_likelihood:
+            draws = np.arange(0, fit.draws, stride)
+            budget.check_size(
+                design.n_rows * fit.chains * len(draws), "The log likelihood", "Pass log_likelihood=False."
+            )
+            logs = np.concatenate(list(criteria.log_likelihood(fit, design, thin=False)))
+            coords = {"chain": np.arange(fit.chains), "draw": draws, "row": np.flatnonzero(design.kept)}
+            groups["log_likelihood"] = xr.Dataset(
+                {"y": (tuple(coords), logs.T.reshape(fit.chains, len(draws), -1))}, coords
+            )
+            groups["posterior"] = self.posterior.isel(draw=draws)
+        return xr.DataTree.from_dict(groups)
+
+    @property
+    def plot(self) -> "Plots":
+        """Plots of this fit, such as `plot.trace()` and `plot.effects(...)`."""
+        from ..plots.plots import Plots
+
+        return Plots(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the data, the model, the draws and the sampler's state to one netCDF file, for `bnp.load`."""
+        from ..storage import save
+
+        save(self, path)
