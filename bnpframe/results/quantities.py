@@ -123,8 +123,11 @@ def verdict(watched: dict[str, tuple[float, float]], draws: int) -> Verdict:
     r_hat, ess = watched[highest][0], watched[fewest][1]
     if r_hat < MOST_RHAT and ess > LEAST_ESS:
         return Verdict(True, f"Converged: every R-hat is at most {r_hat:.3f} and every ESS is at least {ess:,.0f}.")
-    problems = [f"R-hat is {r_hat:.3f} for {highest} (it should be below {MOST_RHAT})"] * (r_hat >= MOST_RHAT)
-    problems += [f"ESS is {ess:.0f} for {fewest} (it should be above {LEAST_ESS})"] * (ess <= LEAST_ESS)
+    problems = []
+    if r_hat >= MOST_RHAT:
+        problems.append(f"R-hat is {r_hat:.3f} for {highest} (it should be below {MOST_RHAT})")
+    if ess <= LEAST_ESS:
+        problems.append(f"ESS is {ess:.0f} for {fewest} (it should be above {LEAST_ESS})")
     more = int(np.ceil(draws * np.clip(3 * LEAST_ESS / ess, 1, 20) / 1000) * 1000)
     return Verdict(
         False,
