@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .results.pooling import pool
     from .results.results import Results
     from .ridge_regression import ridge
+    from .storage import load
 
 __version__ = "0.1.0"
 
@@ -40,6 +41,7 @@ __all__ = [
     "fit_many",
     "kernel",
     "link",
+    "load",
     "plugins",
     "pool",
     "precompile",
@@ -59,6 +61,7 @@ _HOMES = {
     "link": "assembly.choices",
     "coef": "assembly.choices",
     "compare": "results.comparison",
+    "load": "storage",
     "pool": "results.pooling",
     "cross_validate": "many",
     "fit_many": "many",

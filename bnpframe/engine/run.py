@@ -6,11 +6,12 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from ..errors import warn
 from .chain import Chain, Schedule
 from .plan import Plan
 from .progress import Progress, reporter
@@ -31,6 +32,8 @@ class Run:
     chains: list[Chain]
     traces: list[Trace]
     sweeps: int = 0
+    cold: bool = False
+    """Whether the chains were started afresh after these sweeps, and so need another burn-in."""
 
     @classmethod
     def start(cls, sweep: Sweep, schedule: Schedule, chains: int, seed: int) -> Self:
@@ -42,7 +45,7 @@ class Run:
         return self.traces[0].draws
 
     def copy(self) -> "Run":
-        return Run(self.schedule, self.seed, list(self.chains), [trace.copy() for trace in self.traces], self.sweeps)
+        return replace(self, chains=list(self.chains), traces=[trace.copy() for trace in self.traces])
 
 
 @contextmanager
@@ -72,6 +75,11 @@ def sample(
     checkpoint: Callable[[Run], None] | None = None,
 ) -> None:
     """Advance `run` in place until each chain has `draws` draws. After a KeyboardInterrupt it is still whole."""
+    if run.cold and run.draws < draws:
+        warn("The saved state does not suit this release's sampler. The chains start afresh, and burn in again.")
+        again = Run(run.schedule, run.seed, run.chains, [Trace() for _ in run.chains])
+        sample(again, sweep, make_plan, 0, executor=executor, progress=progress)
+        run.chains, run.cold = again.chains, False
     total, first, size = run.schedule.sweeps(draws), run.sweeps, 1
     with ExitStack() as stack:
         report = stack.enter_context(reporter(progress, "Sampling", "sweeps"))

@@ -46,6 +46,7 @@ class Trace:
         else:
             values = values.astype(np.min_scalar_type(-values.shape[1]))  # integers here index their own axis
         stride = stride_for(self.draws + len(values), values.itemsize * int(np.prod(values.shape[1:])))
+        stride = max(stride, self.strides.get(name, 1))  # a saved run may have had a smaller budget
         if name in self.pieces and stride > self.strides[name]:
             self.pieces[name] = [self[name][:: stride // self.strides[name]].copy()]
         self.strides[name] = stride
