@@ -42,7 +42,7 @@ class StudentT(Kernel):
     @staticmethod
     @compiled
     def log_cdf(e: float, df: float) -> float:
-        x, rest = 1 / (1 + e * e / df), 1 / (1 + df / (e * e))
+        x, rest = 1 / (1 + e * e / df), e * e / (df + e * e) if abs(e) < 1e100 else 1.0
         if x < (df + 2) / (df + 5):
             log_tail = _log_incomplete_beta(df / 2, 0.5, x, rest) - math.log(2)
         else:

@@ -183,7 +183,7 @@ def _propose(rng: Rng, probits: Probits, proposal: Proposal, on_sizes: Array) ->
     sd_is_free = probits.varying_sd or probits.hyperpriors.size > 0
     if kind < 0.35 and sd_is_free:  # stretch all positions about one of them: more cells, or fewer
         log_stretch, pivot = 0.4 * step * rng.standard_normal(), position[int(rng.random() * position.size)]
-        moved = 1
+        moved = 0  # the intercept is only translated, by an amount that does not depend on it
         for j in range(1, d):
             trial[MEAN, j] *= math.exp(log_stretch)
             moved += trial[MEAN, j] != 0

@@ -1,0 +1,36 @@
+"""Geweke's (2004) joint-distribution test.
+
+If the responses are drawn afresh from the model before each sweep, a right sampler leaves the prior unchanged.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..assembly.response import Bounds
+from ..model import Model
+from ..results.results import Results
+from .contract import fit_quietly
+
+
+def run_on_own_responses(model: Model, draws: int) -> Results:
+    """A response that is censored on both sides is imputed from the model itself, in every pass."""
+    structure = model._spec.structure
+    anything = np.full(structure.n_rows, np.inf)
+    structure.bounds = Bounds(-anything, anything, np.zeros(structure.n_rows))
+    structure.summarized = False
+    return fit_quietly(model, draws)
+
+
+def below_quartiles(
+    drawn: dict[str, np.ndarray], forward: dict[str, np.ndarray]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Indicators that compare whole laws, however heavy their tails. `drawn` has chains and draws first."""
+    ours, theirs = {}, {}
+    for name, values in forward.items():
+        flat, chains = values.reshape(len(values), -1), drawn[name].reshape(*drawn[name].shape[:2], -1)
+        for place in range(flat.shape[1]):
+            for cut in np.unique(np.quantile(flat[:, place].astype(float), [0.25, 0.5, 0.75], method="lower")):
+                label = f"P({name}{f'[{place}]' * (values.ndim > 1)} <= {cut:.3g})"
+                ours[label], theirs[label] = chains[..., place] <= cut, flat[:, place] <= cut
+    return ours, theirs
