@@ -8,8 +8,8 @@ import contextlib
 import hashlib
 import os
 import pickle
+import secrets
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -63,12 +63,14 @@ def _ingredients(value: Any, seen: set[int]) -> Iterator[str]:
 def _references(function: Any) -> Iterator[object]:
     """The globals, module attributes and closure variables that Numba freezes into a function."""
     names = list(_names(function.__code__))
-    for value in (function.__globals__[name] for name in names if name in function.__globals__):
-        if isinstance(value, ModuleType):
-            yield from (vars(value)[name] for name in names if name in vars(value))
-        else:
+    captured = [cell.cell_contents for cell in function.__closure__ or ()]
+    pending, modules = [function.__globals__[name] for name in names if name in function.__globals__] + captured, set()
+    while pending:
+        if not isinstance(value := pending.pop(0), ModuleType):
             yield value
-    yield from (cell.cell_contents for cell in function.__closure__ or ())
+        elif value not in modules:  # as in `package.module.function(...)`
+            modules.add(value)
+            pending[:0] = [vars(value)[name] for name in names if name in vars(value)]
 
 
 def _names(code: CodeType) -> Iterator[str]:
@@ -102,10 +104,12 @@ class DiskCache(NullCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
         with contextlib.suppress(Exception):
-            loaded = CompileResult._rebuild(target_context, *pickle.loads(self._path(sig).read_bytes()))
-            if loaded.signature.args == tuple(
-                normalize_signature(sig)[0]
-            ):  # a script's own classes come back as copies
+            entry = self._path(sig).read_bytes()
+            if hashlib.sha256(entry[:-32]).digest() != entry[-32:]:  # damaged machine code would load, and crash
+                return None
+            loaded = CompileResult._rebuild(target_context, *pickle.loads(entry[:-32]))
+            # A script's own classes come back as copies, which are other types.
+            if loaded.signature.args == tuple(normalize_signature(sig)[0]):
                 return loaded
         return None
 
@@ -115,7 +119,10 @@ class DiskCache(NullCache):
         with contextlib.suppress(Exception):
             path, payload = self._path(sig), dumps(cres._reduce())
             path.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as partial:
-                partial.write(payload)
-            os.chmod(partial.name, 0o644)
-            os.replace(partial.name, path)
+            partial = path.with_suffix(f".{secrets.token_hex(4)}.partial")
+            try:
+                partial.write_bytes(payload + hashlib.sha256(payload).digest())
+                partial.chmod(0o644)  # it is code: others may read it, and never write it
+                partial.replace(path)
+            finally:
+                partial.unlink(missing_ok=True)

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -17,7 +17,7 @@ from .plan import Plan
 from .progress import Progress, reporter
 from .scheduler import Sweep
 from .trace import Trace
-from .workers import Remote, Threads
+from .workers import Remote, Threads, WorkersLost
 
 CHECKPOINT_SECONDS = 5.0
 """The least time between checkpoints. It grows so that writing takes at most a tenth of the run."""
@@ -81,23 +81,31 @@ def sample(
         sample(again, sweep, make_plan, 0, executor=executor, progress=progress)
         run.chains, run.cold = again.chains, False
     total, first, size = run.schedule.sweeps(draws), run.sweeps, 1
-    with ExitStack() as stack:
-        report = stack.enter_context(reporter(progress, "Sampling", "sweeps"))
+    with (
+        reporter(progress, "Sampling", "sweeps") as report,
+        ThreadPoolExecutor(len(run.chains), "bnpframe-chain") as threads,
+    ):
         report(0, total - first)
-        executor = executor or stack.enter_context(ThreadPoolExecutor(len(run.chains), "bnpframe-chain"))
-        workers = Threads(sweep, executor) if isinstance(executor, ThreadPoolExecutor) else Remote(make_plan, executor)
+        local = executor is None or isinstance(executor, ThreadPoolExecutor)
+        workers = Threads(sweep, executor or threads) if local else Remote(make_plan, executor)
         due = time.monotonic() + CHECKPOINT_SECONDS
         while run.sweeps < total:
-            sweeps, began = range(run.sweeps, min(total, run.sweeps + size)), time.monotonic()
-            advanced = workers.advance(run.chains, sweeps, run.schedule)
+            # A kept sweep can cost far more than one of the burn-in, so its pace is measured anew.
+            stop = run.schedule.burn if run.sweeps < run.schedule.burn else total
+            sweeps = range(run.sweeps, min(stop, run.sweeps + size))
+            try:
+                advanced = workers.advance(run.chains, sweeps, run.schedule)
+            except WorkersLost:
+                workers, size = Threads(sweep, threads), 1
+                continue
             with _uninterrupted():
-                for trace, (_, batches) in zip(run.traces, advanced, strict=True):
-                    for batch in batches:
+                for trace, part in zip(run.traces, advanced, strict=True):
+                    for batch in part.batches:
                         trace.append(batch, sweep.records)
-                run.chains, run.sweeps = [chain for chain, _ in advanced], sweeps.stop
-            now = time.monotonic()
-            size = int(np.clip(size * workers.seconds / max(now - began, 1e-6), 1, 8 * size))
-            if checkpoint and now > due:
+                run.chains, run.sweeps = [part.chain for part in advanced], sweeps.stop
+            pace = max(1e-6, *(part.seconds for part in advanced)) / len(sweeps)
+            size = max(1, int(min(workers.seconds / pace, 8 * size) / (8 if sweeps.stop == stop else 1)))
+            if checkpoint and (now := time.monotonic()) > due:
                 checkpoint(run)
                 due = time.monotonic() + max(CHECKPOINT_SECONDS, 10 * (time.monotonic() - now))
             report(run.sweeps - first, total - first)

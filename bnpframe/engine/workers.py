@@ -1,11 +1,12 @@
 """Where chains advance: on threads here, or on a user's executor."""
 
-import hashlib
+import math
 import pickle
+import threading
+import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
-from functools import lru_cache
-from typing import Any
+from concurrent.futures import BrokenExecutor, CancelledError
+from typing import Any, NamedTuple
 
 import cloudpickle
 
@@ -14,66 +15,124 @@ from .chain import Chain, Schedule, advance
 from .plan import Plan, State
 from .scheduler import Sweep
 
-Advanced = tuple[Chain, list[State]]
+THREAD_SECONDS = 0.15
+"""How long a slice should last. Progress and Ctrl-C are seen between slices."""
+
+REMOTE_SECONDS = 1.0, 30.0
+"""The same on an executor. Within these bounds, a slice lasts ten times as long as sending it does."""
+
+KEPT_MODELS, KEPT_BYTES = 128, 2**27
+"""What a worker process keeps ready for further slices."""
+
+
+class Advanced(NamedTuple):
+    chain: Chain
+    batches: list[State]
+    seconds: float
+    """Spent sampling. Time in a queue or in transit must not shorten the next slice."""
 
 
 def check_executor(executor: Any) -> None:
-    if executor is not None and not hasattr(executor, "submit"):
-        raise BnpframeError(f"executor must be a concurrent.futures.Executor or a Dask Client, not {executor!r}.")
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise BnpframeError(
+            f"executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(4), or a Dask Client, "
+            f"not {executor!r}."
+        )
 
 
-def submit(executor: Any, function: Callable[..., Any], *arguments: Any) -> Any:
-    # Dask would otherwise hash the arguments, and take equal calls for one.
-    return executor.submit(function, *arguments, **({"pure": False} if hasattr(executor, "scatter") else {}))
+def _submit(executor: Any, function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        # Dask would otherwise hash the arguments, and take equal calls for one.
+        return executor.submit(function, *arguments, **({"pure": False} if hasattr(executor, "scatter") else {}))
+    except BrokenExecutor:
+        raise
+    except Exception as error:
+        raise BnpframeError(f"The executor takes no tasks ({error}). If it was closed, make a new one.") from error
+
+
+def _gather(executor: Any, function: Callable[..., Advanced], tasks: list[tuple[Any, ...]]) -> list[Advanced]:
+    futures = []
+    try:
+        for task in tasks:
+            futures.append(_submit(executor, function, *task))
+        return [future.result() for future in futures]
+    finally:
+        for future in futures:
+            if not future.done():
+                future.cancel()
+
+
+def _timed(sweep: Sweep, chain: Chain, sweeps: range, schedule: Schedule) -> Advanced:
+    began = time.perf_counter()
+    return Advanced(*advance(sweep, chain, sweeps, schedule), time.perf_counter() - began)
 
 
 class Threads:
     """The compiled loop releases the GIL, so threads run chains side by side."""
 
-    seconds = 0.15
-    """How long a slice should last. Progress and Ctrl-C are seen between slices."""
-
     def __init__(self, sweep: Sweep, executor: Any) -> None:
         sweep.compile()
-        self._sweep, self._executor = sweep, executor
+        self._sweep, self._executor, self.seconds = sweep, executor, THREAD_SECONDS
 
     def advance(self, chains: Sequence[Chain], sweeps: range, schedule: Schedule) -> list[Advanced]:
-        if len(chains) == 1:
-            return [advance(self._sweep, chains[0], sweeps, schedule)]
-        futures = [self._executor.submit(advance, self._sweep, chain, sweeps, schedule) for chain in chains]
-        return [future.result() for future in futures]
+        return _gather(self._executor, _timed, [(self._sweep, chain, sweeps, schedule) for chain in chains])
 
 
-@lru_cache(maxsize=4)
+_unpacked: dict[bytes, Sweep] = {}
+_unpacking = threading.Lock()
+
+
 def _unpack(parcel: bytes) -> Sweep:
-    return Sweep(pickle.loads(parcel)())
+    with _unpacking:
+        sweep = _unpacked[parcel] = _unpacked.pop(parcel, None) or Sweep(pickle.loads(parcel)())
+        sweep.compile()
+        while len(_unpacked) > KEPT_MODELS or sum(map(len, _unpacked)) - len(parcel) > KEPT_BYTES:
+            del _unpacked[next(iter(_unpacked))]
+        return sweep
 
 
 def _advance_remotely(parcel: bytes, chain: Chain, sweeps: range, schedule: Schedule) -> Advanced:
-    return advance(_unpack(parcel), chain, sweeps, schedule)
+    try:
+        sweep = _unpack(parcel)
+    except ImportError as error:
+        raise BnpframeError(
+            f"A worker cannot build the model: {error}. Install the same packages and plugins on every worker."
+        ) from None
+    return _timed(sweep, chain, sweeps, schedule)
+
+
+class WorkersLost(Exception):
+    """The executor cannot go on. The chains are as they were before the slice."""
 
 
 class Remote:
     """Each slice is a task that carries its chain's whole state, so a worker that dies takes nothing with it."""
 
-    seconds = 1.0
-
     def __init__(self, make_plan: Callable[[], Plan], executor: Any) -> None:
-        self._executor = executor
-        self._parcel = self._handle = cloudpickle.dumps(make_plan)
+        self._executor, self._delay = executor, math.inf
+        try:
+            self._parcel = cloudpickle.dumps(make_plan)
+        except (pickle.PicklingError, TypeError) as error:
+            raise BnpframeError(
+                f"The model cannot be sent to another process: {error}. Leave out executor= to use threads."
+            ) from None
         if hasattr(executor, "scatter"):
-            # The result of a task, unlike scattered data, is rebuilt if the worker that holds it is lost.
-            key = f"bnpframe-model-{hashlib.sha256(self._parcel).hexdigest()[:16]}"
-            self._handle = executor.submit(bytes, self._parcel, key=key)
+            # Sent once. The result of a task, unlike scattered data, is rebuilt if the worker that holds it is lost.
+            self._parcel = _submit(executor, bytes, self._parcel)
+
+    @property
+    def seconds(self) -> float:
+        return min(max(10 * self._delay, REMOTE_SECONDS[0]), REMOTE_SECONDS[1])
 
     def advance(self, chains: Sequence[Chain], sweeps: range, schedule: Schedule) -> list[Advanced]:
-        if self._executor is not None:
-            try:
-                task = _advance_remotely
-                futures = [submit(self._executor, task, self._handle, chain, sweeps, schedule) for chain in chains]
-                return [future.result() for future in futures]
-            except BrokenExecutor:
-                warn("The executor lost a worker and cannot go on. The chains continue on threads in this process.")
-                self._executor = None
-        with ThreadPoolExecutor(len(chains)) as pool:
-            return list(pool.map(lambda chain: _advance_remotely(self._parcel, chain, sweeps, schedule), chains))
+        began, tasks = time.perf_counter(), [(self._parcel, chain, sweeps, schedule) for chain in chains]
+        try:
+            advanced = _gather(self._executor, _advance_remotely, tasks)
+        except Exception as error:
+            # Dask replaces lost workers, and gives up on a task only when several have died under it.
+            if not isinstance(error, BrokenExecutor | CancelledError) and type(error).__name__ != "KilledWorker":
+                raise
+            warn("The executor lost its workers and cannot go on. The chains continue on threads in this process.")
+            raise WorkersLost from error
+        self._delay = min(self._delay, time.perf_counter() - began - max(part.seconds for part in advanced))
+        return advanced

@@ -1,8 +1,11 @@
 """Running a model's chains for a user: checked arguments, a memory limit, Ctrl-C."""
 
 import os
-from collections.abc import Callable
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +22,8 @@ MOST_CHAINS = 256
 
 COPIES = 3
 """The draws are held raw, as the posterior, and once more while that is made."""
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def whole_number(value: Any, name: str, least: int, most: int = 2**62) -> int:
@@ -41,23 +46,39 @@ def read_seed(seed: Any) -> int:
 
 
 def _memory() -> float:
+    """The machine's, or a container's share of it."""
     try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     except (AttributeError, ValueError, OSError):
-        return 16 * 2**30
+        limits = [16 * 2**30]
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return min(limits)
 
 
 def check_memory(spec: Specification, draws: int, thin: int, chains: int) -> None:
-    sizes = [(record.bulky, record.variable.value.nbytes) for record in spec.sweep.records.values()]
-    each = COPIES * chains * sum(size for bulky, size in sizes if not bulky)
-    fixed = COPIES * chains * sum(min(size * draws, max(size, BULKY_BYTES)) for bulky, size in sizes if bulky)
-    if fixed + each * draws > 0.8 * _memory():
-        factor = int(np.ceil(each * draws / max(0.5 * _memory() - fixed, each)))
-        raise BnpframeError(
-            f"{chains} chains of {draws:,} draws would need about {(fixed + each * draws) / 2**30:,.1f} GiB, and this "
-            f"machine has {_memory() / 2**30:.1f}. "
-            f"The same sweeps fit with draws={draws // factor}, thin={thin * factor}."
-        )
+    check_total_memory([spec], draws, thin, chains)
+
+
+def check_total_memory(specs: Sequence[Specification], draws: int, thin: int, chains: int) -> None:
+    sizes = [(record.bulky, record.variable.value.nbytes) for spec in specs for record in spec.sweep.records.values()]
+    memory, copies = _memory(), chains * (COPIES - 1 + 1 / max(1, len(specs)))  # posteriors are made one at a time
+
+    def needed(kept: int) -> float:
+        return copies * sum(min(size * kept, max(size, BULKY_BYTES)) if bulky else size * kept for bulky, size in sizes)
+
+    if needed(draws) <= 0.8 * memory:
+        return
+    factors = range(2, draws + 1)
+    place = bisect_left(factors, True, key=lambda factor: needed(draws // factor) <= 0.5 * memory)
+    advice = "Use fewer chains, or a smaller model."
+    if place < len(factors):
+        advice = f"The same sweeps fit with draws={draws // factors[place]}, thin={thin * factors[place]}."
+    raise BnpframeError(
+        f"{chains * len(specs)} chains of {draws:,} draws would need about {needed(draws) / 2**30:,.1f} GiB, "
+        f"and this machine has {memory / 2**30:.1f}. {advice}"
+    )
 
 
 def advance_to(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..engine.chain import Schedule
 from ..engine.run import Run
-from ..errors import BnpframeError
+from ..errors import BnpframeError, warn
 from ..results.fit import Fit
 from ..results.posterior import build_posterior
 from . import container
@@ -51,10 +51,14 @@ class Checkpoint:
         return run
 
     def write(self, run: Run) -> None:
-        if run.sweeps != self._sweeps_saved:
-            posterior = build_posterior(Fit(self._spec, run)) if run.draws else None
+        if run.sweeps == self._sweeps_saved:
+            return
+        posterior = build_posterior(Fit(self._spec, run)) if run.draws else None
+        try:
             container.write(self._path, self._description.contents(run, posterior))
             self._sweeps_saved = run.sweeps
+        except BnpframeError as error:  # a full disk must not cost the run itself
+            warn(f"The checkpoint is behind the run. {error}")
 
     def _check_model(self, contents: container.Contents) -> None:
         attrs = self._description.attrs

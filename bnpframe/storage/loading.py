@@ -36,7 +36,7 @@ class DrawsOnly(Results):
     def _refuse(self) -> NoReturn:
         raise BnpframeError(self._reason)
 
-    model = _fit = _fits = property(_refuse)  # type: ignore[assignment]
+    model = _fit = _fits = property(_refuse)
 
 
 def load(path: str | os.PathLike[str]) -> Results:
