@@ -217,3 +217,9 @@ class Results(Estimates):
         from ..storage import save
 
         save(self, path)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML file with the model, the data's summary, the estimates, plots and code."""
+        from ..report import write
+
+        write(self, path)

@@ -1,0 +1,16 @@
+"""Models from typed formulas.
+
+A formula may use its caller's variables, so a misspelt column could be taken for one. Here there are none to find.
+"""
+
+from typing import Any as _Any
+
+import bnpframe as _bnp
+
+
+def make_model(*_args: _Any, **_options: _Any) -> "_bnp.Model":
+    return _bnp.Model(*_args, **_options)
+
+
+def make_ridge(*_args: _Any, **_options: _Any) -> _Any:
+    return _bnp.ridge(*_args, **_options)

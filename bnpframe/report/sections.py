@@ -1,0 +1,125 @@
+"""The report's sections, each as HTML."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from .. import __version__, datasets
+from ..data.describing import describe
+from ..errors import BnpframeError
+from ..formula import parse
+from ..frontend import frames, source
+from ..frontend.markup import facts_html, image_html, notice_html, table_html
+from ..frontend.mathml import equations_html
+from ..frontend.notices import reword
+from ..tables import Summary
+
+if TYPE_CHECKING:
+    from ..results.results import Results
+
+MOST_ROWS_NAMED = 30
+MOST_LINES = 5000
+
+_PHRASES = {
+    r"Draw more with result = result\.extend\((\d+)\), and look at result\.plot\.trace\(\)": (
+        r"Do not rely on these estimates: draw about \1 more in each chain, and look at the trace plots"
+    ),
+    r"raise burn=": "lengthen the burn-in",
+    r"Call result\.extend\((\d+)\)": r"Draw about \1 more",
+    r"from result\.effects\(\)": "from the plots",
+}
+
+
+def _aside(text: str) -> str:
+    return f'<p class="aside">{escape(reword(text, _PHRASES))}</p>'
+
+
+def verdict(result: "Results", summary: Summary) -> str:
+    return notice_html(reword(summary.notes[0], _PHRASES), "good" if result.converged else "warning")
+
+
+def model(result: "Results", summary: Summary) -> str:
+    elsewhere = ("Formula", "R-squared", "D")
+    return facts_html(fact for fact in summary.facts if fact[0] not in elsewhere) + equations_html(result.model)
+
+
+def data(result: "Results") -> str:
+    """Summaries only: a report is passed round, and the rows may be confidential."""
+    table, kept = result.model.data, result.model._spec.design.kept
+    dropped = table[~kept]
+    parts = [facts_html([("Rows given", f"{len(table):,}"), ("Used", f"{kept.sum():,}"), ("Dropped", f"{len(dropped):,}")])]
+    if len(dropped):
+        places = (~kept).nonzero()[0] + 1
+        named = ", ".join(map(str, places[:MOST_ROWS_NAMED])) + (", ..." if len(places) > MOST_ROWS_NAMED else "")
+        gaps = dropped.isna().sum()
+        parts.append(f"<p>Dropped for a missing value, counting the rows from 1: {named}</p>")
+        if gaps.any():
+            parts.append(table_html("Column", gaps[gaps > 0].to_frame("missing in dropped rows")))
+        if others := int(dropped.notna().all(axis=1).sum()):
+            parts.append(_aside(f"In {others:,} of them a term of the formula, such as a lag, has no value."))
+    try:
+        described = describe(table[kept])
+    except BnpframeError as error:
+        return "".join([*parts, notice_html(f"The columns cannot be described. {error}", "warning")])
+    parts += [table_html(title, frame) for title, frame in described.tables.items()]
+    return "".join([*parts, _aside("These describe the rows that were used.")])
+
+
+def estimates(summary: Summary) -> str:
+    tables = [table_html(title, frame, MOST_LINES) for title, frame in summary.tables.items()]
+    reading = "Each line is a posterior distribution. Its 95% interval runs from the 2.5% column to the 97.5% column."
+    return "".join([*tables, *map(_aside, [reading, *summary.notes[1:]])])
+
+
+def convergence(result: "Results", summary: Summary) -> str:
+    reading = (
+        "R-hat compares the chains, and should be below 1.05. ESS is the effective number of independent draws, and "
+        "should be above 100. The Monte Carlo column is the half-width of a 95% interval for the mean's sampling error. "
+        "CUSUM is 0.5 for independent draws."
+    )
+    return verdict(result, summary) + table_html("Quantity", frames.convergence(result)) + _aside(reading)
+
+
+def fit(result: "Results") -> str:
+    try:
+        return table_html("Statistic", frames.fit_statistics(result))
+    except BnpframeError as error:
+        return notice_html(f"The fit statistics cannot be worked out. {error}", "warning")
+
+
+def plots(result: "Results") -> str:
+    from ..plots.selection import suitable
+
+    parts = []
+    for caption, make in suitable(result):
+        try:
+            shown = image_html(make(), caption)
+        except BnpframeError as error:
+            shown = notice_html(f"This plot cannot be drawn. {error}", "warning")
+        parts.append(f"<figure>{shown}<figcaption>{escape(caption)}</figcaption></figure>")
+    return "\n".join(parts)
+
+
+def bundled_name(table: pd.DataFrame, formula: str) -> str | None:
+    """The bundled data set that these columns come from, unchanged."""
+    for name in datasets.available().index:
+        whole = datasets.load(name)
+        same = set(table) <= set(whole) and all(table[column].tolist() == whole[column].tolist() for column in table)
+        if same and (len(table.columns) == len(whole.columns) or not parse(formula).has_dot):
+            return str(name)
+    return None
+
+
+def code(result: "Results", data_lines: Sequence[str] | None) -> str:
+    table = result.model.data
+    if name := None if data_lines else bundled_name(table, result.model.formula):
+        data_lines = [source.call("data = bnp.datasets.load", name)]
+    data_lines = data_lines or [
+        f"# Name your file here. It holds the {len(table):,} rows that the model was given, in the same order.",
+        f'data = bnp.read_table("data.csv")[{source.literal(list(table.columns))}]',
+    ]
+    lines = ["import bnpframe as bnp", "", *data_lines, *source.fit_lines(result), 'result.report("report.html")']
+    note = f"With the same data and bnpframe {__version__}, this seed gives the same draws."
+    return f'<pre class="code">{escape(chr(10).join(lines))}</pre>{_aside(note)}'
