@@ -1,0 +1,1 @@
+"""Plots of a fit, reached through `result.plot`."""

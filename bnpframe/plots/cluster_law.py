@@ -1,0 +1,29 @@
+"""The law of the number of clusters, prior or posterior."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from . import style
+
+MOST_BARS = 80
+
+
+def plot_cluster_law(probabilities: pd.Series, title: str, ax: Axes | None) -> Figure:
+    """A bar for each number of clusters, but for tails too low to see."""
+    figure, panel = style.axes(ax)
+    visible = probabilities.index[probabilities >= 1e-3 * probabilities.max()]
+    counts = np.arange(visible.min(), visible.max() + 1)
+    heights = probabilities.reindex(counts, fill_value=0.0).to_numpy()
+    if len(counts) <= MOST_BARS:
+        panel.bar(counts, heights, color=style.colour(0), width=0.8)
+    else:
+        panel.fill_between(counts, heights, step="mid", color=style.colour(0), linewidth=0)
+    panel.set_xlim(max(counts[0] - 2, 0.3), counts[-1] + 2)
+    panel.set_ylim(bottom=0)
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    panel.xaxis.grid(False)
+    style.label(panel, "Number of clusters", "Probability", title=title)
+    return figure
