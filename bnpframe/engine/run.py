@@ -19,8 +19,8 @@ from .scheduler import Sweep
 from .trace import Trace
 from .workers import Remote, Threads, WorkersLost
 
-CHECKPOINT_SECONDS = 5.0
-"""The least time between checkpoints. It grows so that writing takes at most a tenth of the run."""
+CHECKPOINT_SECONDS, WRITING_SHARE = 5.0, 0.1
+"""The least time between checkpoints. It grows so that writing takes at most this share of the run."""
 
 
 @dataclass
@@ -107,5 +107,5 @@ def sample(
             size = max(1, int(min(workers.seconds / pace, 8 * size) / (8 if sweeps.stop == stop else 1)))
             if checkpoint and (now := time.monotonic()) > due:
                 checkpoint(run)
-                due = time.monotonic() + max(CHECKPOINT_SECONDS, 10 * (time.monotonic() - now))
+                due = time.monotonic() + max(CHECKPOINT_SECONDS, (time.monotonic() - now) / WRITING_SHARE)
             report(run.sweeps - first, total - first)
