@@ -109,7 +109,7 @@ class Choices:
         if asked is False:
             return None
         if self.coef.scales_with_sigma2:
-            raise BnpframeError(f"{title(self.coef)} needs a common variance. Set heteroscedastic=False.".capitalize())
+            raise BnpframeError(f"A common variance is needed by {title(self.coef)}. Set heteroscedastic=False.")
         if sigma2 is not None and not isinstance(sigma2, InverseGamma):
             raise BnpframeError(
                 f"With heteroscedastic variances, sigma2 must be an InverseGamma, not {sigma2}. "

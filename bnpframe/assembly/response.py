@@ -105,25 +105,30 @@ def _plain_values(response: Response, link: DiscreteLink) -> pd.Series:
     return response.values
 
 
+def _distinct_labels(values: pd.Series, keep_unused: bool) -> tuple[list[Any], bool]:
+    """The labels in order, and whether that order means anything."""
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        numeric = _is_number(values)
+        return sorted(pd.unique(values).tolist(), key=None if numeric else str), numeric
+    if values.cat.ordered:
+        return (values if keep_unused else values.cat.remove_unused_categories()).cat.categories.tolist(), True
+    labels, numeric = values.cat.remove_unused_categories().cat.categories.tolist(), _is_number(values.cat.categories)
+    return sorted(labels) if numeric and keep_unused else labels, numeric
+
+
 def find_labels(response: Response, link: DiscreteLink) -> tuple[Any, ...]:
     """The categories in order. For a binary response the second is the event."""
     values, name = _plain_values(response, link), response.name
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        keep_all = link.ordered and values.cat.ordered
-        labels = (values if keep_all else values.cat.remove_unused_categories()).cat.categories.tolist()
-        has_order = values.cat.ordered or _is_number(values.cat.categories)
-    else:
-        has_order = _is_number(values)
-        labels = sorted(pd.unique(values).tolist(), key=None if has_order else str)
-    if has_order and all(isinstance(label, float) and label.is_integer() for label in labels):
+    labels, has_order = _distinct_labels(values, keep_unused=link.ordered)
+    if all(isinstance(label, float) and label.is_integer() for label in labels):
         labels = [int(label) for label in labels]
     shown = f"{len(labels)} values, such as {', '.join(map(repr, labels[:4]))}"
     if not link.ordered and len(labels) != 2:
         raise BnpframeError(
-            f"{title(link).capitalize()} needs a response with two values, but {name!r} has {shown}. "
+            f"Under {title(link)} the response needs two values, but {name!r} has {shown}. "
             "Recode it, or use link='ordered_logit' for ordered categories."
         )
-    if link.ordered and not has_order and len(labels) > 2:
+    if link.ordered and not has_order:
         raise BnpframeError(
             f"The order of the categories of {name!r} is not known: it has {shown}. "
             "Give it with pd.Categorical(column, categories=[lowest, ..., highest], ordered=True)."
@@ -131,8 +136,8 @@ def find_labels(response: Response, link: DiscreteLink) -> tuple[Any, ...]:
     fractional = _is_number(values) and any(isinstance(label, float) for label in labels)
     if link.ordered and (fractional or len(labels) > MOST_CATEGORIES):
         raise BnpframeError(
-            f"{title(link).capitalize()} needs integers or an ordered categorical, with at most {MOST_CATEGORIES} "
-            f"categories, but {name!r} has {shown}. Use link='identity', or bin it with pd.cut."
+            f"Under {title(link)} the response must be integers or an ordered categorical, with at most "
+            f"{MOST_CATEGORIES} categories, but {name!r} has {shown}. Use link='identity', or bin it with pd.cut."
         )
     return tuple(labels)
 

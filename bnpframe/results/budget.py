@@ -17,9 +17,17 @@ WORK = 150_000_000
 LEAST_DRAWS = 200
 """Over all chains. Thinning stops here, however long the work then takes."""
 
+SLOW_NOISE = 8
+"""What an evaluation counts for where the errors are not normal."""
+
 MOST_BYTES = 4 * 2**30
 
 Piece, Result = TypeVar("Piece"), TypeVar("Result")
+
+
+def spaced(size: int, most: float) -> np.ndarray:
+    """At most `most` evenly spaced places out of `size`, and at least one."""
+    return np.linspace(0, size, int(np.clip(most, 1, size)), endpoint=False).astype(int)
 
 
 def choose_draws(rows: Sequence[Rows], work_per_draw: float, least: int = LEAST_DRAWS) -> np.ndarray:
@@ -27,9 +35,7 @@ def choose_draws(rows: Sequence[Rows], work_per_draw: float, least: int = LEAST_
     fit, stride = rows[0].fit, max(each.stride for each in rows)
     wanted = max(WORK / max(work_per_draw, 1), least) / sum(each.fit.chains for each in rows)
     available = np.arange(0, fit.draws, stride)
-    if wanted >= len(available):
-        return available
-    return available[np.linspace(0, len(available), int(np.ceil(wanted)), endpoint=False).astype(int)]
+    return available[spaced(len(available), np.ceil(wanted))]
 
 
 def check_size(values: float, what: str, advice: str) -> None:

@@ -14,7 +14,7 @@ from ..formula import Design
 from . import budget
 from .diagnostics import half_width
 from .fit import Fit
-from .functionals import missing_moment
+from .functionals import missing_moment, score_moments
 from .laws import RowLaws, chunks, log_mean
 from .prediction import encode
 from .predictor import Predictor, Rows
@@ -25,16 +25,15 @@ LEAST_DRAWS = 1000
 
 MOST_PARETO_K = 0.7
 
+SUMMARY_HASTE = 5
+"""The summary waits for the residuals, so they get this fraction of the usual budget of work."""
+
 
 def by_row(design: Design, values: np.ndarray, name: str) -> pd.Series:
     """One value for each input row, NaN where it was dropped."""
     full = np.full(len(design.kept), np.nan)
     full[design.kept] = values
     return pd.Series(full, design.index, name=name)
-
-
-def _rows(fit: Fit, design: Design, own_cluster: bool = False) -> Rows:
-    return Rows(fit, design, 1.0 if design.weights is None else design.weights, own_cluster=own_cluster)
 
 
 @dataclass(frozen=True)
@@ -45,50 +44,64 @@ class Residuals:
     variance: np.ndarray
     statistics: dict[str, float]
 
+    @property
+    def standardized(self) -> np.ndarray:
+        """A category that is predicted with certainty, and rightly, has the residual 0."""
+        return self.raw / np.sqrt(np.maximum(self.variance, np.finfo(float).tiny))
+
 
 def residuals(fit: Fit, own_cluster: bool = False) -> Residuals:
-    model, discrete = fit.model, fit.model.link.discrete
-    y = model.category.astype(float) if discrete else np.where(model.bounds.exact, model.bounds.lower, np.nan)
-    if missing_moment(model, 1, not discrete) or np.isnan(y).all():
-        return Residuals(np.full(len(y), np.nan), np.full(len(y), np.nan), {})
-    rows = _rows(fit, model.design, own_cluster)
-    width = rows.width(moments_only=not discrete)
-    # The summary waits for this, so it takes a fifth of the usual budget.
-    positions = budget.choose_draws([rows], 5 * len(y) * width * (len(model.labels) * 4 if discrete else 1))
-    predictor = Predictor(rows, positions)
+    model, latent = fit.model, not fit.model.link.discrete
+    y = np.where(model.bounds.exact, model.bounds.lower, np.nan) if latent else model.category.astype(float)
+    nothing = np.full(len(y), np.nan)
+    if missing_moment(model, 1, latent) or np.isnan(y).all():
+        return Residuals(nothing, nothing, {})
+    raw, variance, squares, d = _errors(Rows.observed(fit, model.design, own_cluster), y)
+    statistics = {}
+    if (total := np.nansum((y - np.nanmean(y)) ** 2)) > 0:
+        statistics |= _with_half_width("R2", 1 - squares / total, fit.chains)
+    if missing_moment(model, 2, latent):
+        return Residuals(raw, nothing, statistics)
+    return Residuals(raw, variance, statistics | _with_half_width("D", d, fit.chains))
+
+
+def _with_half_width(name: str, by_draw: np.ndarray, chains: int) -> dict[str, float]:
+    return {name: float(by_draw.mean()), f"{name}_mcw": float(half_width(by_draw.reshape(chains, -1)))}
+
+
+def _errors(rows: Rows, y: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each row's residual and predictive variance, and two series over draws that average to the sum of squares and D.
+
+    D is a mean over draws, and the sum of squares is one to first order, so batch means give their Monte Carlo errors.
+    """
+    model = rows.fit.model
+    width = rows.width(moments_only=not model.link.discrete)
+    work = len(y) * width * (4 * len(model.labels) if model.link.discrete else 1)
+    predictor = Predictor(rows, budget.choose_draws([rows], SUMMARY_HASTE * work))
 
     def measure(chunk: slice) -> tuple[np.ndarray, ...]:
         law, seen = RowLaws(predictor, chunk), ~np.isnan(y[chunk])
-        if discrete:
-            p, scores = np.exp(law.log_categories()), np.arange(len(model.labels))
-            mean, variance = p @ scores, p @ scores**2 - (p @ scores) ** 2
-        else:
-            mean, variance = law.moments(latent=True)
+        mean, variance = score_moments(np.exp(law.log_categories())) if model.link.discrete else law.moments(True)
         raw, errors = y[chunk] - mean.mean(axis=1), y[chunk][seen, None] - mean[seen]
-        # D is a mean over draws, and R2 is one to first order, so batch means give their Monte Carlo errors.
-        by_draw = 2 * raw[seen] @ errors - raw[seen] @ raw[seen], np.sum(errors**2 + variance[seen], axis=0)
-        return raw, variance.mean(axis=1) + mean.var(axis=1), *by_draw
+        squares = 2 * raw[seen] @ errors - raw[seen] @ raw[seen]
+        return raw, variance.mean(axis=1) + mean.var(axis=1), squares, np.sum(errors**2 + variance[seen], axis=0)
 
-    raw, variance, squares, d = zip(
-        *budget.in_parallel(measure, list(chunks(len(y), predictor.draws * (width + 2)))), strict=True
-    )
-    total = np.nansum((y - np.nanmean(y)) ** 2)
-    series = {"R2": 1 - np.sum(squares, axis=0) / total} if total > 0 else {}
-    finite = not missing_moment(model, 2, not discrete)
-    series |= {"D": np.sum(d, axis=0)} if finite else {}
-    statistics = {}
-    for name, values in series.items():
-        statistics |= {name: values.mean(), f"{name}_mcw": float(half_width(values.reshape(fit.chains, -1)))}
-    return Residuals(np.concatenate(raw), np.concatenate(variance) if finite else np.full(len(y), np.nan), statistics)
+    pieces = budget.in_parallel(measure, list(chunks(len(y), predictor.draws * (width + 2 + len(model.labels)))))
+    raw, variance, squares, d = zip(*pieces, strict=True)
+    return np.concatenate(raw), np.concatenate(variance), np.sum(squares, axis=0), np.sum(d, axis=0)
 
 
-def log_likelihood(fit: Fit, design: Design, own_cluster: bool = False, thin: bool = True) -> Iterator[np.ndarray]:
-    """Chunks of rows x draws, on the response's own scale."""
-    model, rows = fit.model, _rows(fit, design, own_cluster)
+def log_likelihood(
+    fit: Fit, design: Design, own_cluster: bool = False, positions: np.ndarray | None = None
+) -> Iterator[np.ndarray]:
+    """Chunks of rows x draws, on the response's own scale. By default the budget chooses the draws."""
+    model, rows = fit.model, Rows.observed(fit, design, own_cluster)
     assert design.response is not None
     width = rows.width()
-    work = design.n_rows * width * (1 if model.noise.gaussian else 8) * thin
-    predictor = Predictor(rows, budget.choose_draws([rows], work, LEAST_DRAWS))
+    if positions is None:
+        work = design.n_rows * width * (1 if model.noise.gaussian else budget.SLOW_NOISE)
+        positions = budget.choose_draws([rows], work, LEAST_DRAWS)
+    predictor = Predictor(rows, positions)
     if model.link.discrete:
         category = read_categories(design.response, model.link, model.labels)
     else:
@@ -167,7 +180,7 @@ def fit_stats(found: Residuals, table: pd.DataFrame) -> pd.Series:
     if "D" in statistics:
         seen = ~np.isnan(found.raw)
         statistics |= {"D_fit": np.sum(found.raw[seen] ** 2), "D_penalty": np.sum(found.variance[seen])}
-        statistics["outliers"] = np.sum(found.raw[seen] ** 2 > 4 * found.variance[seen])
+        statistics["outliers"] = np.sum(np.abs(found.standardized[seen]) > 2)
     statistics |= {"LPML": sums["log_cpo"], "WAIC": -2 * (sums["lppd"] - sums["p_waic"]), "p_waic": sums["p_waic"]}
     statistics |= {
         "elpd_loo": sums["elpd"],

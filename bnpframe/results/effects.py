@@ -23,6 +23,9 @@ from .predictor import Predictor, Rows
 ENCODED_ROWS = 100_000
 """Rows encoded at a time."""
 
+FEW_VALUES, GRID_POINTS = 10, 40
+"""A focal covariate named alone takes its own values if it has few, and otherwise an even grid."""
+
 _TAKEN = ("y", "q", "category", "chain", "draw", "estimate", "lower", "upper", "draws")
 
 
@@ -35,14 +38,7 @@ def focal_values(encoder: Encoder, focal: Any) -> dict[str, Any]:
     for name, values in given.items():
         if name not in encoder.table:
             raise BnpframeError(f"{name!r} is not a covariate of this model. {did_you_mean(name, encoder.table)}")
-        column, numeric = encoder.table[name], encoder.covariates.get(name) == "numeric"
-        if values is None:
-            few = not numeric or column.nunique() <= 10
-            values = _levels(column) if few else np.linspace(column.min(), column.max(), 40)
-        is_range = isinstance(values, str) and pd.api.types.is_numeric_dtype(column) and column.dtype != bool
-        found[name] = (
-            numbers(values, repr(name)) if numeric or is_range else list(values) if np.ndim(values) else [values]
-        )
+        found[name] = _axis(name, encoder.table[name], values, encoder.covariates.get(name) == "numeric")
         if not len(found[name]):
             raise BnpframeError(f"No values were given for {name!r}.")
     if (size := math.prod(map(len, found.values()))) > MOST_POINTS:
@@ -50,21 +46,33 @@ def focal_values(encoder: Encoder, focal: Any) -> dict[str, Any]:
     return found
 
 
+def _axis(name: str, column: pd.Series, values: Any, numeric: bool) -> Any:
+    if values is None:
+        few = not numeric or column.nunique() <= FEW_VALUES
+        values = _levels(column) if few else np.linspace(column.min(), column.max(), GRID_POINTS)
+    is_range = isinstance(values, str) and pd.api.types.is_numeric_dtype(column) and column.dtype != bool
+    if numeric or is_range:
+        return numbers(values, repr(name))
+    return list(values) if np.ndim(values) else [values]
+
+
 def _levels(column: pd.Series) -> list[Any]:
     distinct = column.drop_duplicates()
-    return (
-        distinct.sort_values(key=lambda v: v.astype(str)) if column.dtype == object else distinct.sort_values()
-    ).tolist()
+    return distinct.sort_values(key=(lambda v: v.astype(str)) if column.dtype == object else None).tolist()
+
+
+def _grid(focal: dict[str, Any]) -> pd.DataFrame:
+    """Every combination of the focal values, the last covariate changing fastest."""
+    if not focal:
+        return pd.DataFrame(index=[0])
+    return pd.MultiIndex.from_product(list(focal.values()), names=list(focal)).to_frame(index=False)
 
 
 def _evaluate(
     fits: Sequence[Fit], focal: dict[str, Any], functional: Functional, others: str, weight: Any
 ) -> tuple[Values, np.ndarray]:
-    grid = (
-        pd.MultiIndex.from_product(list(focal.values()), names=list(focal)).to_frame(index=False)
-        if focal
-        else pd.DataFrame(index=[0])
-    )
+    """The functional at each point of the grid, and the positions of the draws that it used."""
+    grid = _grid(focal)
     backgrounds = [background(fit.spec.encoder, others, focal) for fit in fits]
     precision = read_weight(fits[0], weight, np.ones(1, bool))
 
@@ -81,12 +89,10 @@ def _evaluate(
     positions = budget.choose_draws(first, len(grid) * profiles * width * functional.evaluations)
     draws, points = len(positions) * sum(fit.chains for fit in fits), len(functional.points)
     budget.check_size(len(grid) * draws * points, "These effects", "Use fewer focal values.")
-    pieces = []
+    pieces, combine = [], _of_average if others == "marginal" else _average_of
     for start in range(0, len(grid), step):
-        predictors = [
-            Predictor(each, positions) for each in (rows_at(grid.iloc[start : start + step]) if start else first)
-        ]
-        combine = _of_average if others == "marginal" else _average_of
+        rows = rows_at(grid.iloc[start : start + step]) if start else first
+        predictors = [Predictor(each, positions) for each in rows]
         pieces.append(combine(predictors, backgrounds, functional, draws * (width + 2 * points)))
     return (np.concatenate([piece[0] for piece in pieces]), np.concatenate([piece[1] for piece in pieces])), positions
 
@@ -141,9 +147,9 @@ def _dataset(
 ) -> xr.Dataset:
     (estimate, draws), positions = found
     lower, upper = band(draws, level, axis=1)
-    values = {"estimate": estimate, "lower": lower, "upper": upper} | (
-        {"draws": draws.swapaxes(0, 1)} if keep_draws else {}
-    )
+    values = {"estimate": estimate, "lower": lower, "upper": upper}
+    if keep_draws:
+        values["draws"] = draws.swapaxes(0, 1)
     coords: dict[str, Any] = {}
     for name, axis in focal.items():
         coords[free_name(name, {*_TAKEN, *coords, *focal.keys() - {name}})] = axis
@@ -174,6 +180,11 @@ def contrast(
 ) -> xr.Dataset:
     check_level(level)
     (covariate, a, b), encoder = pair, fits[0].spec.encoder
+    if not isinstance(covariate, str) or np.ndim(a) or np.ndim(b):
+        raise BnpframeError(
+            f"contrast takes a covariate and two single values, as in contrast('dose', 1, 0), not {pair!r:.80}. "
+            "For several values, use effects()."
+        )
     held = focal_values(encoder, {} if at is None else at)
     if covariate in held:
         raise BnpframeError(f"{covariate!r} is the covariate being contrasted, so it cannot also be in at=.")

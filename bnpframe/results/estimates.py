@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ class Estimates(ABC):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Central posterior intervals, in the columns 0 and 1."""
-        if not isinstance(alpha, float) or not 0 < alpha < 1:
+        if not isinstance(alpha, Real) or not 0 < alpha < 1:
             raise BnpframeError(f"alpha must lie strictly between 0 and 1, such as 0.05, not {alpha!r}.")
         return self._beta.quantile([alpha / 2, 1 - alpha / 2]).T.set_axis([0, 1], axis=1)
 

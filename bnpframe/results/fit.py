@@ -14,6 +14,8 @@ from ..updates.measure import DIFFUSE
 
 
 class Fit:
+    """*Positions* count draws within a chain. Whatever is read at them comes for the first chain, then the next."""
+
     def __init__(self, spec: Specification, run: Run) -> None:
         self.spec, self.run, self.model = spec, run, spec.structure
         self.chains, self.draws = len(run.chains), run.draws
@@ -42,9 +44,8 @@ class Fit:
         lengths = self.take(count.name, positions)
         within, padded = np.arange(lengths.max()), []
         for trace, length in zip(self.run.traces, np.split(lengths, self.chains), strict=True):
-            rows = trace[name][
-                np.where(within < length, np.cumsum(trace[count.name])[positions, None] - length + within, 0)
-            ]
+            starts = np.cumsum(trace[count.name])[positions, None] - length
+            rows = trace[name][np.where(within < length, starts + within, 0)]
             rows[within >= length] = 0
             padded.append(rows)
         return np.concatenate(padded)
@@ -93,14 +94,20 @@ class Fit:
                 beta[:, term.fixed_place[mixed]] += self.absorbed(term)[:, mixed]
         return beta
 
+    def whole_atoms(self, term: BarTerm, positions: np.ndarray) -> np.ndarray:
+        """Draws x atoms x coefficients, with the fixed part added. The normal prior has one, the centre of G."""
+        coefficients = np.pad(self.coefficients, ((0, 0), (0, 1)))  # a column outside the fixed part reads the padding
+        if self.model.ordinal:
+            coefficients[:, 0] = 0
+        fixed = (coefficients[:, term.fixed_place] - self.absorbed(term))[self.flat(positions), None]
+        return fixed + self.scope(term, positions)["atoms"] @ term.to_user.T if term.prior.clusters else fixed
+
     def term(self, group: str | None, *, clusters: bool = False) -> BarTerm:
         """The term that a user means: the one named, or else the only one."""
         terms = {term.group: term for term in self.model.terms if term.prior.clusters or not clusters}
         kind = "mixture term" if clusters else "bar term"
         if not terms:
-            raise BnpframeError(
-                f"This model has no {kind}.{' Fit one with prior=' + repr('dp') + '.' if clusters else ''}"
-            )
+            raise BnpframeError(f"This model has no {kind}. Fit one with a mixture prior, such as prior='dp'.")
         if group is None and len(terms) > 1:
             raise BnpframeError(
                 f"This model has several {kind}s, so say which with group=: {', '.join(map(repr, terms))}."

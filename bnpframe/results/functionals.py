@@ -10,6 +10,7 @@ from ..assembly.response import to_latent
 from ..assembly.structure import Structure
 from ..errors import BnpframeError, did_you_mean
 from ..protocols.binding import title
+from .budget import SLOW_NOISE
 from .grids import numbers
 from .laws import Law, log_mean
 from .quantiles import quantiles
@@ -37,13 +38,39 @@ def missing_moment(model: Structure, order: int, latent: bool) -> str | None:
     return None
 
 
+def score_moments(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of the category, counted from 0. Categories run along the last axis."""
+    scores = np.arange(probabilities.shape[-1], dtype=float)
+    mean = probabilities @ scores
+    return mean, np.einsum("...c,...c->...", probabilities, (scores - mean[..., None]) ** 2)
+
+
 def default_name(model: Structure, latent: bool) -> str:
     on_own_scale = latent or model.link.discrete or model.link.linear
     return "mean" if on_own_scale and not missing_moment(model, 1, latent) else "median"
 
 
+def _check_request(model: Structure, name: str, y: Any, q: Any, latent: bool) -> None:
+    if not isinstance(name, str) or name not in NAMES:
+        raise BnpframeError(f"what={name!r} is not a functional. {did_you_mean(name, NAMES)}")
+    if q is not None and name != "quantile":
+        raise BnpframeError(f"q= has no part in what={name!r}. Use what='quantile', or leave q= out.")
+    discrete = model.link.discrete and not latent
+    better = "what='prob', or latent=True" if discrete else "what='pdf' or what='cdf'"
+    if y is not None and (discrete or name not in AT_VALUES):
+        raise BnpframeError(f"y= has no part in what={name!r} under {title(model.link)}. Use {better}.")
+    if name in (("pdf", "hazard", "cumhazard") if discrete else ("prob",)):
+        raise BnpframeError(f"what={name!r} does not suit this response under {title(model.link)}. Use {better}.")
+    if name in ("mean", "variance") and (why := missing_moment(model, 1 + (name == "variance"), latent)):
+        on_latent_scale = not missing_moment(model, 1 + (name == "variance"), latent=True)
+        hint = ", or latent=True" if on_latent_scale else ""
+        raise BnpframeError(f"The predictive {name} is infinite: {why}. Use what='median' or what='quantile'{hint}.")
+
+
 @dataclass(frozen=True)
 class Functional:
+    """A checked request. Called with a law, it gives the estimate and its value in each draw."""
+
     model: Structure
     name: str
     latent: bool
@@ -55,18 +82,7 @@ class Functional:
     def parse(cls, model: Structure, what: str | None, y: Any, q: Any, latent: bool) -> Self:
         implied = "quantile" if q is not None else "pdf" if y is not None else default_name(model, latent)
         name, discrete = implied if what is None else what, model.link.discrete and not latent
-        if name not in NAMES:
-            raise BnpframeError(f"what={what!r} is not a functional. {did_you_mean(what, NAMES)}")
-        if q is not None and name != "quantile":
-            raise BnpframeError(f"q= has no part in what={name!r}. Use what='quantile', or leave q= out.")
-        if y is not None and (discrete or name not in AT_VALUES):
-            better = "what='prob' or latent=True" if discrete else "what='pdf' or what='cdf'"
-            raise BnpframeError(f"y= has no part in what={name!r} under {title(model.link)}. Use {better}.")
-        if name in ("mean", "variance") and (why := missing_moment(model, 1 + (name == "variance"), latent)):
-            hint = "" if latent or model.link.linear else ", or latent=True"
-            raise BnpframeError(
-                f"The predictive {name} is infinite: {why}. Use what='median' or what='quantile'{hint}."
-            )
+        _check_request(model, name, y, q, latent)
         if name == "quantile":
             levels = numbers(DEFAULT_QUANTILES if q is None else q, "q")
             if not ((levels > 0) & (levels < 1)).all():
@@ -74,9 +90,6 @@ class Functional:
             return cls(model, name, latent, "q", levels)
         if discrete and name in ("prob", "cdf", "survival"):
             return cls(model, name, latent, "category", list(model.labels))
-        if name == "prob" or (discrete and name in AT_VALUES):
-            better = "what='prob', or latent=True" if discrete else "what='pdf' or what='cdf'"
-            raise BnpframeError(f"what={name!r} does not suit this response under {title(model.link)}. Use {better}.")
         if name in AT_VALUES:
             return cls(model, name, latent, "y", _default_grid(model, latent) if y is None else numbers(y, "y"))
         return cls(model, name, latent)
@@ -101,7 +114,7 @@ class Functional:
     @property
     def evaluations(self) -> int:
         """For each component, in units of one normal probability."""
-        slow = 1 if self.model.noise.gaussian or self.from_moments else 8
+        slow = 1 if self.model.noise.gaussian or self.from_moments else SLOW_NOISE
         if self.discrete:
             return slow * len(self.model.labels)
         return slow * len(self.points) * (12 if self.name in ("median", "quantile") else 1 + (self.name == "hazard"))
@@ -110,19 +123,24 @@ class Functional:
         if self.discrete:
             return self._of_categories(np.exp(law.log_categories()))
         if self.name in ("mean", "variance"):
-            mean, variance = (values[..., None] for values in law.moments(self.on_latent_scale))
-            draws = mean if self.name == "mean" else variance
-            if self.median_over_draws:
-                return np.median(draws, axis=1), draws
-            return draws.mean(axis=1) + (mean.var(axis=1) if self.name == "variance" else 0), draws
-        if self.name in ("median", "quantile"):
-            estimate, draws = quantiles(law, np.array([0.5]) if self.name == "median" else self.points)
-            return (
-                (estimate, draws)
-                if self.latent
-                else (self.model.link.from_latent(estimate), self.model.link.from_latent(draws))
-            )
-        return self._at_values(law)
+            return self._moment(law)
+        if self.name in AT_VALUES:
+            return self._at_values(law)
+        estimate, draws = quantiles(law, self._levels)
+        if self.latent:
+            return estimate, draws
+        return self.model.link.from_latent(estimate), self.model.link.from_latent(draws)
+
+    @property
+    def _levels(self) -> np.ndarray:
+        return np.array([0.5]) if self.name == "median" else self.points
+
+    def _moment(self, law: Law) -> Values:
+        mean, variance = (values[..., None] for values in law.moments(self.on_latent_scale))
+        draws = mean if self.name == "mean" else variance
+        if self.median_over_draws:
+            return np.median(draws, axis=1), draws
+        return draws.mean(axis=1) + (mean.var(axis=1) if self.name == "variance" else 0), draws
 
     def _at_values(self, law: Law) -> Values:
         at, log_slope = self.points, np.zeros(len(self.points))
@@ -145,13 +163,11 @@ class Functional:
             if self.name == "prob":
                 return p
             if self.name in ("mean", "variance"):
-                scores = np.arange(p.shape[-1])[:, None]
-                return p @ scores if self.name == "mean" else np.maximum(p @ scores**2 - (p @ scores) ** 2, 0)
+                return score_moments(p)[self.name == "variance"][..., None]
             cdf = np.minimum(np.cumsum(p, axis=-1), 1)
             if self.name in ("cdf", "survival"):
                 return cdf if self.name == "cdf" else 1 - cdf
-            levels = np.array([0.5]) if self.name == "median" else self.points
-            return np.sum(cdf[..., :-1, None] < levels, axis=-2).astype(float)
+            return np.sum(cdf[..., :-1, None] < self._levels, axis=-2).astype(float)
 
         return apply(probabilities.mean(axis=1)), apply(probabilities)
 

@@ -52,7 +52,7 @@ class RowLaws:
         parts, shape = self._parts, self._predictor.shape
         lower, upper = (np.array(bound, dtype=float, order="C") for bound in np.broadcast_arrays(lower, upper))
         parts = mass.Components(*(np.require(values, requirements="W") for values in parts))
-        work = np.empty((3, parts.mean.shape[2] * max(1, len(shape.node_weights))))
+        work = np.empty((3, parts.mean.shape[2] * max(1, len(shape.node_weights)) + mass.LANES))
         out = np.empty((*parts.mean.shape[:2], lower.shape[2]))
         call(mass.log_mass, parts, shape, *self._predictor.callbacks, lower, upper, work, out)
         return out

@@ -3,9 +3,31 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+from scipy import special
+
 from ..engine.jit import bare, inlined, vectorized
 from ..updates.bundles import Array
-from ..updates.special import LOG_ROOT_TWO_PI, log_add, log_between, log_normal_between, normal_cdf, quick_exp
+from ..updates.special import LOG_ROOT_TWO_PI, log_add, log_between, log_normal_between, quick_exp
+
+LANES = 4
+"""Lists of components are padded to a multiple of this, so that the vectorized loops leave no remainder."""
+
+SMALLEST = 1e-200
+"""A sum below this is taken again on the log scale."""
+
+
+def _tail_series(degree: int = 20) -> np.ndarray:
+    """P(Z > x) = exp(-x^2 / 2) t p(2t - 1) for t = 4 / (4 + x), to a relative 1e-12. Highest power of p first."""
+
+    def ratio(u: np.ndarray) -> np.ndarray:
+        t = (u + 1) / 2
+        return special.erfcx((4 / t - 4) / math.sqrt(2)) / (2 * t)
+
+    return np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(ratio, degree))[::-1].copy()
+
+
+_SERIES = _tail_series()
 
 
 class Components(NamedTuple):
@@ -41,13 +63,31 @@ def _normal_density(y: float, weight: Array, mean: Array, inverse_sd: Array, siz
     return total
 
 
-@bare
-def _normal_probability(lower: float, upper: float, weight: Array, mean: Array, inverse_sd: Array, size: int) -> float:
+@inlined
+def _quick_cdf(x: float) -> float:
+    """The standard normal's, accurate in its left tail down to 1e-300. Unlike libm's erfc, it vectorizes."""
+    t, series = 4 / (4 + abs(x)), 0.0
+    for power in range(_SERIES.size):
+        series = series * (2 * t - 1) + _SERIES[power]
+    tail = quick_exp(-0.5 * x * x) * t * series
+    return tail if x < 0 else 1 - tail
+
+
+@vectorized
+def _normal_tail(y: float, side: float, weight: Array, mean: Array, inverse_sd: Array, size: int) -> float:
+    """The mass below y if `side` is 1, and above it if -1."""
+    total = 0.0
+    for c in range(size):
+        total += weight[c] * _quick_cdf(side * (y - mean[c]) * inverse_sd[c])
+    return total
+
+
+@vectorized
+def _normal_between(lower: float, upper: float, weight: Array, mean: Array, inverse_sd: Array, size: int) -> float:
     total = 0.0
     for c in range(size):
         low, high = (lower - mean[c]) * inverse_sd[c], (upper - mean[c]) * inverse_sd[c]
-        near, far = (-low, -high) if low + high > 0 else (high, low)
-        total += weight[c] * ((normal_cdf(near) if near < 9 else 1.0) - (normal_cdf(far) if far > -math.inf else 0.0))
+        total += weight[c] * (_quick_cdf(min(high, -low)) - _quick_cdf(min(low, -high)))  # in the smaller tail
     return total
 
 
@@ -71,7 +111,31 @@ def _as_normals(parts: Components, shape: Shape, row: int, draw: int, work: Arra
                 work[0, size], work[1, size] = weight[c] * share, mean[c]
                 work[2, size] = 1 / math.sqrt((sd[c] * stretch) ** 2 + spread[c])
                 size += 1
+    while size % LANES:
+        work[0, size], work[1, size], work[2, size] = 0.0, 0.0, 1.0
+        size += 1
     return size
+
+
+@inlined
+def _log_normals(lower: float, upper: float, work: Array, size: int) -> float:
+    """The components that `_as_normals` listed."""
+    weight, mean, inverse_sd = work[0], work[1], work[2]
+    if lower == upper:
+        total = _normal_density(lower, weight, mean, inverse_sd, size)
+    elif lower == -math.inf:
+        total = _normal_tail(upper, 1.0, weight, mean, inverse_sd, size)
+    elif upper == math.inf:
+        total = _normal_tail(lower, -1.0, weight, mean, inverse_sd, size)
+    else:
+        total = _normal_between(lower, upper, weight, mean, inverse_sd, size)
+    if total > SMALLEST:
+        return math.log(total)
+    value = -math.inf
+    for c in range(size):
+        if weight[c] > 0:
+            value = log_add(value, math.log(weight[c]) + _log_normal(lower, upper, mean[c], 1 / inverse_sd[c]))
+    return value
 
 
 @bare
@@ -107,13 +171,7 @@ def log_mass(
                     out[row, draw, m] = -math.inf if low == high else math.nan
                     continue
                 size = _as_normals(parts, shape, row, draw, work) if size < 0 else size
-                if low == high:
-                    total = _normal_density(low, work[0], work[1], work[2], size)
-                else:
-                    total = _normal_probability(low, high, work[0], work[1], work[2], size)
-                value = math.log(total) if total > 1e-200 else -math.inf
-                for c in range(size if value == -math.inf else 0):  # far out in a tail
-                    value = log_add(value, math.log(work[0, c]) + _log_normal(low, high, work[1, c], 1 / work[2, c]))
+                value = _log_normals(low, high, work, size)
                 if shape.nodes.size:
                     options = shape.options[draw]
                     value = log_add(value, _log_others(low, high, parts, row, draw, log_pdf, log_cdf, options))

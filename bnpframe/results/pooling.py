@@ -36,18 +36,13 @@ class Pooled(Estimates):
         return all(result.converged for result in self.results)
 
     def summary(self) -> Summary:
-        # Predictions at fixed rows serve each fit's own verdict, and are at different rows in each.
-        shared = [i for i, found in enumerate(self.results[0]._quantities) if "redictions" not in found.section]
-        found = [
-            replace(
-                self.results[0]._quantities[i], draws=np.concatenate([r._quantities[i].draws for r in self.results])
-            )
-            for i in shared
-        ]
-        each = np.array([[result._mixing[i] for i in shared] for result in self.results]).reshape(
-            len(self.results), -1, 2
-        )
-        mixing = list(zip(each[..., 0].max(axis=0), each[..., 1].sum(axis=0), strict=True))
+        found, mixing = [], []
+        for place, quantity in enumerate(self.results[0]._quantities):
+            if quantity.section not in quantities.PREDICTIONS:  # those are at different rows in each fit
+                draws = np.concatenate([result._quantities[place].draws for result in self.results])
+                r_hat, ess = np.transpose([result._mixing[place] for result in self.results])
+                found.append(replace(quantity, draws=draws))
+                mixing.append((r_hat.max(), ess.sum()))
         failed = [f"Fit {i + 1}: {r._verdict.text}" for i, r in enumerate(self.results) if not r.converged]
         verdict = quantities.Verdict(not failed, f"{failed[0] if failed else 'Converged: every fit has.'} {_SPREAD}")
         title = f"Bayesian regression, pooled over {len(self.results)} data sets"
@@ -65,11 +60,12 @@ def _shape(result: Results) -> dict[str, object]:
     return {
         "coefficients": model.coefs.names,
         "bar terms": [(term.group, term.columns, name_of(term.prior)) for term in model.terms],
-        "variables": list(result.posterior.data_vars),
         "kernel": (name_of(model.kernel), model.variance_group),
         "link": model.link,
         "categories": model.labels,
         "chains and draws": (fit.chains, fit.draws),
+        "variables": list(result.posterior.data_vars),
+        "learnt quantities": [q.name for q in result._quantities if q.section not in quantities.PREDICTIONS],
     }
 
 

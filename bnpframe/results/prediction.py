@@ -14,7 +14,7 @@ from ..errors import BnpframeError, did_you_mean
 from ..formula import Design
 from . import budget
 from .fit import Fit
-from .functionals import Functional
+from .functionals import NAMES, Functional
 from .laws import RowLaws, chunks, pooled
 from .predictor import Predictor, Rows
 
@@ -22,12 +22,12 @@ from .predictor import Predictor, Rows
 def encode(fit: Fit, data: Any, groups: str = "known", *, response: bool = False, weights: bool = False) -> Design:
     if groups not in ("known", "new"):
         raise BnpframeError(f"groups={groups!r} is not an option. {did_you_mean(groups, ['known', 'new'])}")
-    if data is None and groups == "known":
-        return fit.spec.design
+    if isinstance(data, str) and data in NAMES:
+        raise BnpframeError(f"The first argument is the data. For the fitted rows, write predict(what={data!r}).")
     if data is None:
         design = fit.spec.design
-        terms = tuple(replace(term, codes=-1 - term.codes) for term in design.terms)
-        return replace(design, terms=terms)
+        unseen = tuple(replace(term, codes=-1 - term.codes) for term in design.terms) if groups == "new" else None
+        return replace(design, terms=unseen) if unseen else design
     return fit.spec.encoder.encode(load_frame(data), response=response, weights=weights, groups=groups == "known")
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -42,17 +43,20 @@ class Rows:
             for term, bar in zip(design.terms, fit.model.terms, strict=True)
         ]
 
+    @classmethod
+    def observed(cls, fit: Fit, design: Design, own_cluster: bool = False) -> Self:
+        """Rows with their own weights."""
+        return cls(fit, design, 1.0 if design.weights is None else design.weights, own_cluster=own_cluster)
+
     @property
     def stride(self) -> int:
-        """Groups' effects may have been kept for only some draws."""
-        needed = [
-            f"{term.scope}.{name}"
-            for term, known in zip(self.fit.model.terms, self.known, strict=True)
-            if known.any()
-            for name in ("effect", "labels")[
-                term.design.over_rows : 1 + (term.carries_variance or term.design.over_rows)
-            ]
-        ]
+        """Known units need their effects or labels, which may have been kept for only every so many draws."""
+        needed = []
+        for term, known in zip(self.fit.model.terms, self.known, strict=True):
+            if known.any() and not term.design.over_rows:
+                needed.append(f"{term.scope}.effect")
+            if known.any() and (term.design.over_rows or term.carries_variance):
+                needed.append(f"{term.scope}.labels")
         return max(map(self.fit.stride, needed), default=1)
 
     def width(self, moments_only: bool = False) -> int:
@@ -121,6 +125,7 @@ class Predictor:
         return self.fit.coefficients[self.fit.flat(self.positions), 0]
 
     def location(self, rows: slice) -> np.ndarray:
+        """The fixed part and the offset."""
         location = self.x[rows] @ self.kept["beta"].T
         location += self.rows.design.offset[rows, None] + self.model.pilot.centre
         return location - self._ordinal_shift if self.model.ordinal else location
@@ -129,14 +134,12 @@ class Predictor:
         return self.rows.design.terms[place].z.values[rows] - self.model.terms[place].means
 
     def part(self, place: int, rows: slice, moments_only: bool = False) -> Part:
+        """A term's part: its own atom for a known unit, and G for a new one."""
         known = self.rows.known[place][rows, None, None]
         if known.all():
             return self.own(place, rows)
-        new = (
-            self._summed(place, rows)
-            if moments_only and self.model.terms[place].exchangeable
-            else self._new(place, rows)
-        )
+        summed = moments_only and self.model.terms[place].exchangeable
+        new = self._summed(place, rows) if summed else self._new(place, rows)
         if not known.any():
             return new
         own, first = self.own(place, rows), np.arange(new.mean.shape[2]) == 0
@@ -197,6 +200,7 @@ class Predictor:
         return np.ones((1, 1)) if self.model.variance_group else self.kept["sigma2"].T
 
     def components(self, rows: slice) -> Components:
+        """One for each way of taking an atom from every term."""
         weight, mean, spread = np.ones((1, 1, 1)), self.location(rows)[..., None], np.zeros((1, 1, 1))
         weights = self.rows.weight[rows]
         sigma2 = (self.sigma2() / (weights[:1] if (weights == weights[0]).all() else weights)[:, None])[..., None]

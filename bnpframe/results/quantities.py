@@ -8,14 +8,16 @@ import xarray as xr
 
 from ..assembly.term import BarTerm
 from ..protocols.binding import learnt
+from ..updates.measure import DIFFUSE
 from .diagnostics import rhat_and_ess
 from .fit import Fit
-from .functionals import missing_moment
+from .functionals import missing_moment, score_moments
 from .laws import RowLaws
 from .posterior import scalars
 from .predictor import Predictor, Rows
 
 MOST_RHAT, LEAST_ESS = 1.05, 100
+PREDICTIONS = ("Predictions", "Latent predictions")
 MOST_CORRELATED = 4
 """Correlations are listed for terms with at most this many coefficients."""
 
@@ -28,6 +30,12 @@ class Quantity:
     """Chains x draws."""
     watched: bool = True
     """Whether the verdict rests on it."""
+
+    @property
+    def name(self) -> str:
+        """As a sentence would have it."""
+        group = self.section.removeprefix("Effects ")
+        return self.label if group == self.section else f"{self.label} {group}"
 
 
 def quantities(fit: Fit, posterior: xr.Dataset) -> list[Quantity]:
@@ -56,13 +64,8 @@ def _of_term(fit: Fit, term: BarTerm, posterior: xr.Dataset, watched: bool) -> l
             for name, sd in zip(term.columns, _sd_of_g(fit, term), strict=True)
         ]
     if term.covariance.learnt:
-        cov, base = posterior[f"cov{term.suffix}"].values, "base " * term.prior.clusters
-        sd, blocks = np.sqrt(np.einsum("...ii->i...", cov)), term.covariance.blocks
-        found += [Quantity(section, f"{base}sd[{name}]", sd[a], watched) for a, name in enumerate(term.columns)]
-        for a, b in combinations(range(len(sd) if len(sd) <= MOST_CORRELATED and not base else 0), 2):
-            if blocks[a] == blocks[b]:
-                label = f"corr[{term.columns[a]}, {term.columns[b]}]"
-                found.append(Quantity(section, label, cov[..., a, b] / (sd[a] * sd[b]), watched))
+        base = _of_base(term, posterior[f"cov{term.suffix}"].values)
+        found += [Quantity(section, label, draws, watched) for label, draws in base.items()]
     if term.prior.clusters:
         found.append(Quantity(section, "n_clusters", posterior[f"n_clusters{term.suffix}"].values))
     for name in term.prior.report(fit.scope(term, np.arange(1)), term.info):
@@ -72,13 +75,23 @@ def _of_term(fit: Fit, term: BarTerm, posterior: xr.Dataset, watched: bool) -> l
     return found
 
 
+def _of_base(term: BarTerm, cov: np.ndarray) -> dict[str, np.ndarray]:
+    """The sds of T, and where it is G's own covariance and small, its free correlations."""
+    sd, names, blocks = np.sqrt(np.einsum("...ii->i...", cov)), term.columns, term.covariance.blocks
+    found = {f"{'base sd' if term.prior.clusters else 'sd'}[{name}]": sd[a] for a, name in enumerate(names)}
+    if not term.prior.clusters and len(names) <= MOST_CORRELATED:
+        pairs = [(a, b) for a, b in combinations(range(len(names)), 2) if blocks[a] == blocks[b]]
+        found |= {f"corr[{names[a]}, {names[b]}]": cov[..., a, b] / (sd[a] * sd[b]) for a, b in pairs}
+    return found
+
+
 def _sd_of_g(fit: Fit, term: BarTerm) -> np.ndarray:
     """Coefficients x chains x draws."""
     shares, sizes = fit[f"{term.scope}.shares"], fit[f"{term.scope}.sizes"]
     centred = fit[f"{term.scope}.atoms"] - np.repeat(fit.mean_of_g(term), fit[f"{term.scope}.n_atoms"][:, 0], axis=0)
     variance = fit.sum_by_draw(term, shares[:, None] * (centred @ term.to_user.T) ** 2)
     base = np.einsum("ab,dbc,ac->da", term.to_user, fit[f"{term.scope}.cov"], term.to_user, optimize=True)
-    variance += fit.sum_by_draw(term, shares * (sizes < 0))[:, None] * base
+    variance += fit.sum_by_draw(term, shares * (sizes == DIFFUSE))[:, None] * base
     return np.sqrt(variance).T.reshape(-1, fit.chains, fit.draws)
 
 
@@ -91,12 +104,12 @@ def _predictions(fit: Fit) -> list[Quantity]:
     rows = Rows(fit, fit.spec.encoder.encode(table, groups=False), model.weights[places])
     law = RowLaws(Predictor(rows, np.arange(fit.draws)), slice(0, len(places)))
     if model.link.discrete:
-        found = {"mean": np.exp(law.log_categories()) @ np.arange(len(model.labels))}
+        found = {"mean": score_moments(np.exp(law.log_categories()))[0]}
     else:
         y = model.bounds.typical[places, None, None]
         found = {} if missing_moment(model, 1, latent=True) else {"mean": law.moments(latent=True)[0]}
         found["density"] = np.exp(law.log_mass(y, y)[..., 0])
-    section = "Predictions" if model.link.discrete or model.link.linear else "Latent predictions"
+    section = PREDICTIONS[not (model.link.discrete or model.link.linear)]
     return [
         Quantity(section, f"{name} at row {label}", draws.reshape(fit.chains, -1))
         for name, values in found.items()
@@ -110,17 +123,19 @@ class Verdict:
     text: str
 
 
-def verdict(watched: dict[str, tuple[float, float]], draws: int) -> Verdict:
-    """From R-hat and ESS by label."""
+def verdict(found: list[Quantity], statistics: list[tuple[float, float]], draws: int) -> Verdict:
+    """From each quantity's R-hat and ESS."""
     if draws < 4:
         return Verdict(False, f"Not converged: {draws} draws a chain are too few to tell. Call result.extend(2000).")
+    watched = [
+        (quantity.name, r_hat, ess)
+        for quantity, (r_hat, ess) in zip(found, statistics, strict=True)
+        if quantity.watched and not np.isnan(r_hat)
+    ]
     if not watched:
         return Verdict(True, "Converged: there is nothing to estimate.")
-    highest, fewest = (
-        max(watched, key=lambda label: watched[label][0]),
-        min(watched, key=lambda label: watched[label][1]),
-    )
-    r_hat, ess = watched[highest][0], watched[fewest][1]
+    highest, r_hat, _ = max(watched, key=lambda entry: entry[1])
+    fewest, _, ess = min(watched, key=lambda entry: entry[2])
     if r_hat < MOST_RHAT and ess > LEAST_ESS:
         return Verdict(True, f"Converged: every R-hat is at most {r_hat:.3f} and every ESS is at least {ess:,.0f}.")
     problems = []
@@ -139,12 +154,3 @@ def verdict(watched: dict[str, tuple[float, float]], draws: int) -> Verdict:
 def mixing(found: list[Quantity]) -> list[tuple[float, float]]:
     """R-hat and ESS of each. They are NaN for a quantity that never varies."""
     return [rhat_and_ess(q.draws) if (q.draws != q.draws.flat[0]).any() else (np.nan, np.nan) for q in found]
-
-
-def watched(found: list[Quantity], statistics: list[tuple[float, float]]) -> dict[str, tuple[float, float]]:
-    def name(quantity: Quantity) -> str:
-        group = quantity.section.removeprefix("Effects ")
-        return f"{quantity.label} {group}" if group != quantity.section else quantity.label
-
-    pairs = zip(found, statistics, strict=True)
-    return {name(quantity): pair for quantity, pair in pairs if quantity.watched and not np.isnan(pair[0])}

@@ -12,11 +12,11 @@ from ..engine.progress import Progress
 from ..engine.run import Run
 from ..errors import ConvergenceWarning, warn
 from ..tables import Summary
-from . import budget, clusters, criteria, quantities, sampling
+from . import clusters, criteria, mixing, quantities, sampling
 from .estimates import Estimates
+from .export import as_tree
 from .fit import Fit
 from .posterior import build_posterior
-from .predictor import Rows
 from .simulation import simulate
 from .summary import summarize
 
@@ -48,7 +48,7 @@ class Results(Estimates):
 
     @cached_property
     def _verdict(self) -> quantities.Verdict:
-        return quantities.verdict(quantities.watched(self._quantities, self._mixing), self._fit.draws)
+        return quantities.verdict(self._quantities, self._mixing, self._fit.draws)
 
     @cached_property
     def _residuals(self) -> criteria.Residuals:
@@ -93,19 +93,16 @@ class Results(Estimates):
     def resid(self) -> pd.Series:
         """The response less `fittedvalues`. Categories count from 0, and a censored row has none."""
         model = self._fit.model
-        y = (
-            model.category
-            if model.link.discrete
-            else model.link.from_latent(np.where(model.bounds.exact, model.bounds.lower, np.nan))
-        )
+        if model.link.discrete:
+            y = model.category
+        else:
+            y = np.where(model.bounds.exact, model.link.from_latent(model.bounds.typical), np.nan)
         return criteria.by_row(model.design, y - self._fitted[model.design.kept], "resid")
 
     @property
     def resid_std(self) -> pd.Series:
         """Residuals over their predictive sd, on the log scale under the log link. Beyond 2, a row is an outlier."""
-        return criteria.by_row(
-            self._fit.model.design, self._residuals.raw / np.sqrt(self._residuals.variance), "resid_std"
-        )
+        return criteria.by_row(self._fit.model.design, self._residuals.standardized, "resid_std")
 
     @property
     def rsquared(self) -> float:
@@ -186,24 +183,11 @@ class Results(Estimates):
         level: float = 0.95,
     ) -> xr.Dataset:
         """The density of one coefficient under G, with a band. Atoms are smoothed by a normal of sd `bandwidth`."""
-        return clusters.mixing_density(self._fit, self._fit.term(group), coef, values, bandwidth, level)
+        return mixing.mixing_density(self._fit, self._fit.term(group), coef, values, bandwidth, level)
 
     def to_arviz(self, log_likelihood: bool = True) -> xr.DataTree:
         """The posterior and each row's log likelihood, in ArviZ's layout."""
-        fit, design = self._fit, self._fit.model.design
-        groups, stride = {"posterior": self.posterior}, Rows(fit, design, 1.0).stride
-        if log_likelihood:
-            draws = np.arange(0, fit.draws, stride)
-            budget.check_size(
-                design.n_rows * fit.chains * len(draws), "The log likelihood", "Pass log_likelihood=False."
-            )
-            logs = np.concatenate(list(criteria.log_likelihood(fit, design, thin=False)))
-            coords = {"chain": np.arange(fit.chains), "draw": draws, "row": np.flatnonzero(design.kept)}
-            groups["log_likelihood"] = xr.Dataset(
-                {"y": (tuple(coords), logs.T.reshape(fit.chains, len(draws), -1))}, coords
-            )
-            groups["posterior"] = self.posterior.isel(draw=draws)
-        return xr.DataTree.from_dict(groups)
+        return as_tree(self._fit, self.posterior, log_likelihood)
 
     @property
     def plot(self) -> "Plots":

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..assembly.prior_draws import matrix_root
 from ..assembly.structure import Structure
 from ..protocols import noise
 from ..updates.measure import DIFFUSE
@@ -21,7 +22,7 @@ BATCH = 2000
 def simulate(fit: Fit, data: Any, n: int, rng: np.random.Generator) -> xr.DataArray:
     design = encode(fit, data, weights=True)
     budget.check_size(n * len(design.kept), "These simulations", "Ask for fewer.")
-    rows = Rows(fit, design, 1.0 if design.weights is None else design.weights)
+    rows = Rows.observed(fit, design)
     values = np.empty((n, design.n_rows))
     for start in range(0, n if design.n_rows else 0, BATCH * fit.chains):
         count = min(BATCH * fit.chains, n - start)
@@ -56,33 +57,36 @@ def _responses(predictor: Predictor, rng: np.random.Generator) -> np.ndarray:
 
 
 def _effects(predictor: Predictor, place: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray | None]:
-    """Rows x draws. Rows of the same unseen group share one atom."""
-    (term, kept), known, draws = predictor.terms[place], predictor.rows.known[place], np.arange(predictor.draws)
-    effect, variances = np.zeros((len(known), len(draws))), np.ones((len(known), len(draws)))
+    """What one term adds, and its atoms' variances if it carries them. Both are rows x draws."""
+    term, known = predictor.model.terms[place], predictor.rows.known[place]
+    effect, variances = np.zeros((len(known), predictor.draws)), np.ones((len(known), predictor.draws))
     if known.any():
         own = predictor.own(place, slice(None))
         effect, variances = own.mean[..., 0], variances if own.sigma2 is None else own.sigma2[..., 0]
     if not known.all():
-        _, unit = np.unique(predictor.rows.design.terms[place].codes[~known], return_inverse=True)
-        units = len(known) if term.design.over_rows else unit.max() + 1
-        unit = np.arange(units) if term.design.over_rows else unit
-        standard = rng.standard_normal((units, len(draws), len(term.columns), 1))
-        atoms = (_root(kept["cov"]) @ standard)[..., 0]
-        if term.prior.clusters:
-            chosen = np.concatenate(
-                [_choose(predictor, place, part, rng) for part in chunks(units, kept["sizes"].size)]
-            )
-            atoms = np.where((kept["sizes"][draws, chosen] == DIFFUSE)[..., None], atoms, kept["atoms"][draws, chosen])
-            variances[~known] = kept["variances"][draws, chosen][unit]
+        if term.design.over_rows:
+            unit = np.arange(len(known))
+        else:  # rows of the same unseen group share one atom
+            unit = np.unique(predictor.rows.design.terms[place].codes[~known], return_inverse=True)[1]
+        atoms, fresh_variances = _new_atoms(predictor, place, unit.max() + 1, rng)
         effect[~known] = np.einsum("rdq,rq->rd", atoms[unit], predictor.z(place, slice(None))[~known])
+        variances[~known] = fresh_variances[unit]
     return effect, variances if term.carries_variance else None
 
 
-def _root(cov: np.ndarray) -> np.ndarray:
-    return np.linalg.cholesky(cov + 1e-12 * cov * np.eye(cov.shape[-1]))
+def _new_atoms(predictor: Predictor, place: int, units: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Draws from G, units x draws x coefficients, and their variances."""
+    (term, kept), draws = predictor.terms[place], np.arange(predictor.draws)
+    from_base = (matrix_root(kept["cov"]) @ rng.standard_normal((units, len(draws), len(term.columns), 1)))[..., 0]
+    if not term.prior.clusters:
+        return from_base, np.ones((units, 1))
+    chosen = np.concatenate([_choose(predictor, place, part, rng) for part in chunks(units, kept["sizes"].size)])
+    diffuse = kept["sizes"][draws, chosen] == DIFFUSE
+    return np.where(diffuse[..., None], from_base, kept["atoms"][draws, chosen]), kept["variances"][draws, chosen]
 
 
 def _choose(predictor: Predictor, place: int, units: slice, rng: np.random.Generator) -> np.ndarray:
+    """An atom of G for each unit and draw."""
     cumulative = np.cumsum(predictor.weights(place, units), axis=2)
     points = rng.random((units.stop - units.start, predictor.draws, 1)) * cumulative[..., -1:]
     return np.sum(cumulative <= points, axis=2)

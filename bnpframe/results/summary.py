@@ -1,10 +1,11 @@
 """The summary of a fit."""
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..assembly.choices import name_of
+from ..formula import INTERCEPT
+from ..formula.encoder import WEIGHTS
 from ..tables import Summary
 from .diagnostics import describe
 from .fit import Fit
@@ -36,8 +37,8 @@ def _facts(fit: Fit, chains: int) -> list[tuple[str, str]]:
     dropped = len(model.design.kept) - model.n_rows
     facts = [("Formula", fit.spec.encoder.formula)]
     facts.append(("Rows", f"{model.n_rows:,}" + (f" ({dropped:,} dropped: missing)" if dropped else "")))
-    if fit.spec.encoder.weights:
-        facts.append(("Weights", fit.spec.encoder.weights.strip("_")))
+    if weights := fit.spec.encoder.weights:
+        facts.append(("Weights", "an array" if weights == WEIGHTS else weights))
     for term in model.terms:
         units = "rows" if term.design.over_rows else f"{term.group} ({term.info.n_units:,} groups)"
         facts.append(("Prior", f"{name_of(term.prior)} over {units}"))
@@ -76,8 +77,9 @@ def _notes(fit: Fit) -> list[str]:
         )
     if model.variance_group:
         notes.append("Each cluster has its own variance, and sigma2 is their average over the units.")
-    always = [name for name, mixed in zip(model.coefs.names, model.coefs.mixed, strict=True) if mixed]
-    always = always[int(model.coefs.has_intercept and bool(np.any(model.coefs.mixed[:1]))) :]
+    always = [
+        name for name, mixed in zip(model.coefs.names, model.coefs.mixed, strict=True) if mixed and name != INTERCEPT
+    ]
     if model.coef.selects and always:
         notes.append(f"Always included, because they stand in a bar: {', '.join(always)}.")
     return notes
