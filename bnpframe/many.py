@@ -16,7 +16,7 @@ from .assembly.specification import Specification
 from .engine.chain import Schedule
 from .engine.progress import Progress, reporter
 from .engine.run import Run, sample
-from .engine.workers import check_executor
+from .engine.workers import check_executor, wake
 from .errors import BnpframeError, ConvergenceWarning, did_you_mean, warn
 from .model import Model
 from .results import criteria, sampling
@@ -57,6 +57,7 @@ def _fit_all(
     if executor is None:
         for spec in specs:
             spec.sweep.compile()  # here, where Ctrl-C is seen
+    wake(executor)
     stop, made, found = Event(), [0] * len(specs), dict[int, Any]()
 
     def lead(place: int) -> Run:
@@ -99,10 +100,9 @@ def fit_many(
     Model i is fitted as by `fit(seed=seed + i, **settings)`, where the settings are draws, burn, thin and chains.
     """
     given = models.values() if isinstance(models, Mapping) else models
-    listed: list[Any] = list(given) if isinstance(given, Iterable) else [given]
-    for model in listed:
-        if not isinstance(model, Model):
-            raise BnpframeError(f"fit_many takes a list or a dict of Models, but was given a {type(model).__name__}.")
+    listed: list[Any] = list(given) if isinstance(given, Iterable) else [None]
+    if not all(isinstance(model, Model) for model in listed):
+        raise BnpframeError("fit_many takes a list or a dict of Models. For a single one, call model.fit().")
 
     def finish(place: int, run: Run) -> Results:
         return Results(listed[place], run)

@@ -5,7 +5,8 @@ import pickle
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError
+from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -48,6 +49,13 @@ def _submit(executor: Any, function: Callable[..., Any], *arguments: Any) -> Any
         raise
     except Exception as error:
         raise BnpframeError(f"The executor takes no tasks ({error}). If it was closed, make a new one.") from error
+
+
+def wake(executor: Any) -> None:
+    """A pool may fork at its first task. Were other threads busy then, its workers could inherit their locks."""
+    if isinstance(executor, ProcessPoolExecutor):
+        with suppress(BrokenExecutor):
+            _submit(executor, int)
 
 
 def _gather(executor: Any, function: Callable[..., Advanced], tasks: list[tuple[Any, ...]]) -> list[Advanced]:

@@ -1,0 +1,62 @@
+"""The cache of compiled code, in fresh processes."""
+
+import pytest
+
+SCRIPT = """
+import numpy as np
+import helpers.callee
+from bnpframe.engine.chain import Chain, Schedule, advance
+from bnpframe.engine.jit import bare
+from bnpframe.engine.plan import Phase, Plan
+from bnpframe.engine.scheduler import Sweep
+
+@bare
+def step(total):
+    total[0] += helpers.callee.amount()
+
+plan = Plan()
+plan.state(total=np.zeros(1))
+plan.step(step, Phase.EFFECTS)
+plan.keep("total")
+sweep = Sweep(plan)
+chain, _ = advance(sweep, Chain.start(sweep, np.random.SeedSequence(0)), range(3), Schedule(0, 1))
+print(chain.state["total"][0], "cached" if step.stats.cache_hits else "compiled")
+"""
+
+
+def write_callee(folder, amount):
+    (folder / "helpers").mkdir(exist_ok=True)
+    source = f"from bnpframe.engine.jit import bare\n\n@bare\ndef amount():\n    return {amount}\n"
+    (folder / "helpers" / "callee.py").write_text(source)
+
+
+@pytest.fixture
+def cache(tmp_path):
+    write_callee(tmp_path, 1.0)
+    return tmp_path / "cache"
+
+
+def test_four_cold_processes_then_a_warm_one_then_an_edited_callee(script, cache):
+    waiting = [script(SCRIPT, BNPFRAME_CACHE=cache) for _ in range(4)]
+    assert [finish().split()[0] for finish in waiting] == ["3.0"] * 4
+    assert {path.suffix for path in cache.glob("*/*")} == {".bin"}
+    assert script(SCRIPT, BNPFRAME_CACHE=cache)() == "3.0 cached"
+    write_callee(cache.parent, 2.0)
+    assert script(SCRIPT, BNPFRAME_CACHE=cache)() == "6.0 compiled"
+
+
+def test_corrupt_entries_are_compiled_again(script, cache):
+    script(SCRIPT, BNPFRAME_CACHE=cache)()
+    damaged = {}
+    for path in cache.glob("*/*.bin"):
+        entry = bytearray(path.read_bytes())
+        entry[len(entry) // 8] ^= 0xFF
+        damaged[path] = bytes(entry if path.name.startswith("step") else entry[:100])
+        path.write_bytes(damaged[path])
+    assert script(SCRIPT, BNPFRAME_CACHE=cache)() == "3.0 compiled"
+    assert damaged and all(path.read_bytes() != entry for path, entry in damaged.items())
+
+
+def test_nothing_writable(script, cache):
+    cache.write_text("a file, under which not even root can make a folder")
+    assert script(SCRIPT, BNPFRAME_CACHE=cache / "below")() == "3.0 compiled"

@@ -1,0 +1,20 @@
+"""Whole scripts, in fresh processes."""
+
+FIT = """
+import sys, warnings
+import bnpframe as bnp
+
+assert "numba" not in sys.modules
+warnings.simplefilter("ignore", bnp.ConvergenceWarning)
+result = bnp.Model("y ~ 1", {"y": [0.1, 0.3, -0.2, 5.0, 5.2, 4.9]}, prior="dp").fit(10, 10, chains=2, seed=1)
+assert "n_clusters" in result.summary().as_text() and result.predict()["estimate"].notnull().all()
+print(sorted({"matplotlib", "statsmodels", "distributed", "bnpframe.storage"} & set(sys.modules)))
+"""
+
+
+def test_a_script_with_no_main_guard_runs_once_and_loads_nothing_heavy(script):
+    assert script(FIT)() == "[]"
+
+
+def test_a_mixture_runs_with_the_jit_off(script):
+    assert script(FIT, NUMBA_DISABLE_JIT=1)() == "[]"
