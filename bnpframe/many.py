@@ -68,7 +68,7 @@ def _fit_all(
 
         spec = specs[place]
         run = Run.start(spec.sweep, schedule, chains, seed + place)
-        sample(run, spec.sweep, spec.make_plan, draws, executor=executor, progress=watch)
+        sample(run, spec.sweep, draws, executor=executor, progress=watch)
         return run
 
     with reporter(progress, "Fitting", "sweeps") as report:

@@ -13,7 +13,6 @@ import numpy as np
 
 from ..errors import warn
 from .chain import Chain, Schedule
-from .plan import Plan
 from .progress import Progress, reporter
 from .scheduler import Sweep
 from .trace import Trace
@@ -67,7 +66,6 @@ def _uninterrupted() -> Iterator[None]:
 def sample(
     run: Run,
     sweep: Sweep,
-    make_plan: Callable[[], Plan],
     draws: int,
     *,
     executor: Any = None,
@@ -78,7 +76,7 @@ def sample(
     if run.cold and run.draws < draws:
         warn("The saved state does not suit this release's sampler. The chains start afresh, and burn in again.")
         again = Run(run.schedule, run.seed, run.chains, [Trace() for _ in run.chains])
-        sample(again, sweep, make_plan, 0, executor=executor, progress=progress)
+        sample(again, sweep, 0, executor=executor, progress=progress)
         run.chains, run.cold = again.chains, False
     total, first, size = run.schedule.sweeps(draws), run.sweeps, 1
     with (
@@ -87,7 +85,7 @@ def sample(
     ):
         report(0, total - first)
         local = executor is None or isinstance(executor, ThreadPoolExecutor)
-        workers = Threads(sweep, executor or threads) if local else Remote(make_plan, executor)
+        workers = Threads(sweep, executor or threads) if local else Remote(sweep, executor)
         due = time.monotonic() + CHECKPOINT_SECONDS
         while run.sweeps < total:
             # A kept sweep can cost far more than one of the burn-in, so its pace is measured anew.

@@ -1,19 +1,18 @@
 """Where chains advance: on threads here, or on a user's executor."""
 
 import math
-import pickle
 import threading
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-import cloudpickle
-
 from ..errors import BnpframeError, warn
 from .chain import Chain, Schedule, advance
-from .plan import Plan, State
+from .parcel import pack, unpack
+from .plan import State
 from .scheduler import Sweep
 
 THREAD_SECONDS = 0.15
@@ -24,6 +23,9 @@ REMOTE_SECONDS = 1.0, 30.0
 
 KEPT_MODELS, KEPT_BYTES = 128, 2**27
 """What a worker process keeps ready for further slices."""
+
+_unpacked: dict[bytes, Sweep] = {}
+_unpacking, _filtering = threading.Lock(), threading.Lock()
 
 
 class Advanced(NamedTuple):
@@ -41,10 +43,17 @@ def check_executor(executor: Any) -> None:
         )
 
 
+def _is_dask(executor: Any) -> bool:
+    return hasattr(executor, "scatter")
+
+
 def _submit(executor: Any, function: Callable[..., Any], *arguments: Any) -> Any:
     try:
-        # Dask would otherwise hash the arguments, and take equal calls for one.
-        return executor.submit(function, *arguments, **({"pure": False} if hasattr(executor, "scatter") else {}))
+        if not _is_dask(executor):
+            return executor.submit(function, *arguments)
+        with _filtering, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # its advice is not open to our user
+            return executor.submit(function, *arguments, pure=False)  # or Dask would take equal calls for one
     except BrokenExecutor:
         raise
     except Exception as error:
@@ -86,13 +95,9 @@ class Threads:
         return _gather(self._executor, _timed, [(self._sweep, chain, sweeps, schedule) for chain in chains])
 
 
-_unpacked: dict[bytes, Sweep] = {}
-_unpacking = threading.Lock()
-
-
-def _unpack(parcel: bytes) -> Sweep:
+def _ready(parcel: bytes) -> Sweep:
     with _unpacking:
-        sweep = _unpacked[parcel] = _unpacked.pop(parcel, None) or Sweep(pickle.loads(parcel)())
+        sweep = _unpacked[parcel] = _unpacked.pop(parcel, None) or unpack(parcel)
         sweep.compile()
         while len(_unpacked) > KEPT_MODELS or sum(map(len, _unpacked)) - len(parcel) > KEPT_BYTES:
             del _unpacked[next(iter(_unpacked))]
@@ -100,13 +105,7 @@ def _unpack(parcel: bytes) -> Sweep:
 
 
 def _advance_remotely(parcel: bytes, chain: Chain, sweeps: range, schedule: Schedule) -> Advanced:
-    try:
-        sweep = _unpack(parcel)
-    except ImportError as error:
-        raise BnpframeError(
-            f"A worker cannot build the model: {error}. Install the same packages and plugins on every worker."
-        ) from None
-    return _timed(sweep, chain, sweeps, schedule)
+    return _timed(_ready(parcel), chain, sweeps, schedule)
 
 
 class WorkersLost(Exception):
@@ -116,15 +115,9 @@ class WorkersLost(Exception):
 class Remote:
     """Each slice is a task that carries its chain's whole state, so a worker that dies takes nothing with it."""
 
-    def __init__(self, make_plan: Callable[[], Plan], executor: Any) -> None:
-        self._executor, self._delay = executor, math.inf
-        try:
-            self._parcel = cloudpickle.dumps(make_plan)
-        except (pickle.PicklingError, TypeError) as error:
-            raise BnpframeError(
-                f"The model cannot be sent to another process: {error}. Leave out executor= to use threads."
-            ) from None
-        if hasattr(executor, "scatter"):
+    def __init__(self, sweep: Sweep, executor: Any) -> None:
+        self._parcel, self._executor, self._delay = pack(sweep), executor, math.inf
+        if _is_dask(executor):
             # Sent once. The result of a task, unlike scattered data, is rebuilt if the worker that holds it is lost.
             self._parcel = _submit(executor, bytes, self._parcel)
 

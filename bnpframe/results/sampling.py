@@ -92,7 +92,7 @@ def advance_to(
     """Ctrl-C ends the run early if it has any draws. With a checkpoint, even the burn-in is kept."""
     check_executor(executor)
     try:
-        sample(run, spec.sweep, spec.make_plan, draws, executor=executor, progress=progress, checkpoint=checkpoint)
+        sample(run, spec.sweep, draws, executor=executor, progress=progress, checkpoint=checkpoint)
     except KeyboardInterrupt:
         if not run.draws:
             raise

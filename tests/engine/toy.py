@@ -37,5 +37,5 @@ def walk_plan(room=2):
 def run(plan, draws, burn=0, thin=1, chains=1, seed=0, **options):
     sweep = Sweep(plan)
     made = Run.start(sweep, Schedule(burn, thin), chains, seed)
-    sample(made, sweep, lambda: plan, draws, **options)
+    sample(made, sweep, draws, **options)
     return made

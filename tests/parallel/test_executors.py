@@ -1,18 +1,22 @@
 """Chains, folds and many models on worker processes give the draws that threads give."""
 
+import importlib.util
 import multiprocessing
 import os
+import pickle
+import shutil
 import signal
 import subprocess
 import sys
 import threading
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from parallel import stranger
-from storage.families import assert_same_run, fit, model, table
+from storage.families import FAMILIES, assert_same_run, fit, model, table
 
 import bnpframe as bnp
 from bnpframe.engine import workers
@@ -37,7 +41,7 @@ if __name__ == "__main__":
 
 @pytest.fixture(scope="module")
 def pool():
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         yield pool
 
 
@@ -58,12 +62,41 @@ def executor(request):
     return request.getfixturevalue(request.param)
 
 
-@pytest.mark.parametrize("name", ["dp_rows", "multilevel", "binary"])
-def test_chains_and_extensions(executor, name):
+class Inline(Executor):
+    """It is no thread pool, so its tasks are packed as for another process."""
+
+    def submit(self, function, *arguments):
+        future = Future()
+        future.set_result(function(*pickle.loads(pickle.dumps(arguments))))
+        return future
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_every_family_can_be_sent(name):
+    assert_same_run(fit(model(name), executor=Inline()), fit(model(name)))
+
+
+def test_chains_and_extensions(executor):
     calls = []
-    there = fit(model(name), executor=executor, progress=lambda *call: calls.append(call))
-    assert_same_run(there.extend(8, executor=executor), fit(model(name), 20))
+    there = fit(model("dp_rows"), executor=executor, progress=lambda *call: calls.append(call))
+    assert_same_run(there.extend(8, executor=executor), fit(model("dp_rows"), 20))
     assert len(calls) > 2 and calls[-1] == (22, 22)
+
+
+def test_a_workers_own_rounding_does_not_matter(client):
+    """Dask gives its workers one BLAS thread, with which these cross-products round otherwise."""
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(60_001, 31))).add_prefix("x")
+    wide = bnp.Model("x0 ~ .", data)
+    assert_same_run(fit(wide, executor=client), fit(wide))
+
+
+def test_a_worker_that_lacks_the_plugin_says_so(pool, tmp_path, monkeypatch):
+    shutil.copy(stranger.__file__, tmp_path / "only_here.py")
+    spec = importlib.util.spec_from_file_location("only_here", tmp_path / "only_here.py")
+    monkeypatch.setitem(sys.modules, "only_here", module := importlib.util.module_from_spec(spec))
+    spec.loader.exec_module(module)
+    with pytest.raises(bnp.BnpframeError, match=r"No module named 'only_here'.*on every worker"):
+        fit(bnp.Model("y ~ x", table(), prior=module.Gnedin()), executor=pool)
 
 
 def test_a_strangers_prior(executor):
