@@ -19,8 +19,8 @@ _progress = click.option(
 )
 
 
-def _count(name: str, default: int, least: int, help: str) -> Any:
-    return click.option(name, type=click.IntRange(least), metavar="N", default=default, show_default=True, help=help)
+def _count(name: str, default: int, help: str) -> Any:
+    return click.option(name, type=int, metavar="N", default=default, show_default=True, help=help)
 
 
 def _finish(result: "Results", wanted: int, out: Path | None, form: str) -> None:
@@ -52,11 +52,11 @@ def _finish(result: "Results", wanted: int, out: Path | None, form: str) -> None
 @click.option(
     "--missing", type=click.Choice(["drop", "raise"]), default="drop", help="Drop incomplete rows, or refuse them."
 )
-@_count("--draws", 2000, 1, "Kept draws in each chain.")
-@_count("--burn", 1000, 0, "Sweeps discarded at the start.")
-@_count("--thin", 1, 1, "Sweeps for each kept draw.")
-@_count("--chains", 4, 1, "Independent chains.")
-@click.option("--seed", type=click.IntRange(0), metavar="N", help="Gives the same draws again.")
+@_count("--draws", 2000, "Kept draws in each chain.")
+@_count("--burn", 1000, "Sweeps discarded at the start.")
+@_count("--thin", 1, "Sweeps for each kept draw.")
+@_count("--chains", 4, "Independent chains.")
+@click.option("--seed", type=int, metavar="N", help="Gives the same draws again.")
 @click.option("--out", metavar="FIT.nc", type=arguments.NEW_FILE, help="Save the fit, for the other commands.")
 @arguments.force
 @arguments.read
@@ -105,7 +105,7 @@ def fit(
 
 @click.command(short_help="Add draws to a saved fit.")
 @arguments.fit_file
-@_count("--draws", 2000, 1, "Further draws in each chain.")
+@_count("--draws", 2000, "Further draws in each chain.")
 @click.option("--out", metavar="FIT.nc", type=arguments.NEW_FILE, required=True, help="Where to save the longer fit.")
 @arguments.force
 @arguments.output_format

@@ -61,7 +61,10 @@ def summary(saved: str, form: str) -> None:
 @click.argument("data", required=False)
 @_functional
 @click.option(
-    "--groups", type=click.Choice(["known", "new"]), default="known", help="Use groups' own effects, or treat all as new."
+    "--groups",
+    type=click.Choice(["known", "new"]),
+    default="known",
+    help="Use groups' own effects, or treat all as new.",
 )
 @arguments.read
 def predict(saved: str, data: str | None, read: tuple[str, ...], form: str, **options: Any) -> None:
@@ -147,7 +150,9 @@ def report(saved: str, out: Path, force: bool) -> None:
     from ..report import write
 
     if out.exists() and out.samefile(saved):
-        raise bnp.BnpframeError(f"The report would replace the fit {saved!r}. Choose another name, such as report.html.")
+        raise bnp.BnpframeError(
+            f"The report would replace the fit {saved!r}. Choose another name, such as report.html."
+        )
     arguments.check_new_file(out, force)
     matplotlib.use("Agg")
     write(bnp.load(saved), out, [saved_data_line(Path(saved).name)])

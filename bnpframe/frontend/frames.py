@@ -11,6 +11,11 @@ if TYPE_CHECKING:
 
     from ..results.results import Results
 
+CONVERGENCE_KEY = (
+    "R-hat compares the chains, and should be below 1.05. ESS is the effective number of independent draws, and "
+    "should be above 100. The Monte Carlo column is the half-width of a 95% interval for the mean's sampling error. "
+    "CUSUM is 0.5 for independent draws."
+)
 _STATISTICS = {
     "R2": "Share of the response's variance that the predictions explain",
     "D": "Squared errors plus predictive variances; lower is better",

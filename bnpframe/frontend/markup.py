@@ -28,7 +28,9 @@ def cells_html(header: list[str], rows: Iterable[list[str]], wordy: Iterable[int
     style = dict.fromkeys([0, *wordy], ' class="words"')
 
     def line(cells: list[str], tag: str) -> str:
-        return f"<tr>{''.join(f'<{tag}{style.get(i, str())}>{escape(cell)}</{tag}>' for i, cell in enumerate(cells))}</tr>"
+        return (
+            f"<tr>{''.join(f'<{tag}{style.get(i, str())}>{escape(cell)}</{tag}>' for i, cell in enumerate(cells))}</tr>"
+        )
 
     body = "".join(line(row, "td") for row in rows)
     return f'<div class="sheet"><table><thead>{line(header, "th")}</thead><tbody>{body}</tbody></table></div>'

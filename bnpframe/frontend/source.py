@@ -77,8 +77,8 @@ def _prior(formula: str, priors: Mapping[str, Any]) -> Any:
     return priors or "normal"
 
 
-def fit_lines(result: "Results") -> list[str]:
-    """Statements that make `result` from `data`. A run that was stopped or extended equals one run of its length."""
+def fit_lines(result: "Results", name: str = "result") -> list[str]:
+    """Statements that make the fit from `data`. A run that was stopped or extended equals one run of its length."""
     spec, run, formula = result.model._spec, result._fit.run, result.model.formula
     choices = spec.choices
     given = {"prior": _prior(formula, choices.priors), "kernel": choices.kernel, "link": choices.link}
@@ -92,8 +92,8 @@ def fit_lines(result: "Results") -> list[str]:
     return [
         *([f"# Define these as the original script did: {', '.join(dict.fromkeys(own))}"] if own else []),
         call("model = bnp.Model", formula, Name("data"), **options),
-        call("result = model.fit", **settings, seed=run.seed),
-        "print(result.summary())",
+        call(f"{name} = model.fit", **settings, seed=run.seed),
+        f"print({name}.summary())",
     ]
 
 

@@ -96,7 +96,9 @@ def make_plugin(kind: str, name: str, typed: Mapping[str, str]) -> Any:
         value = options[option] = (parse_text if kinds == {str} else parse_value)(typed[option])
         call = re.match(r"(\w+)\(", value) if isinstance(value, str) and str not in kinds else None
         if call and call[1] not in _DISTRIBUTIONS:
-            raise BnpframeError(f"{option}: there is no distribution {call[1]!r}. {did_you_mean(call[1], _DISTRIBUTIONS)}")
+            raise BnpframeError(
+                f"{option}: there is no distribution {call[1]!r}. {did_you_mean(call[1], _DISTRIBUTIONS)}"
+            )
     return make(kind, name, options)
 
 

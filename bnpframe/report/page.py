@@ -32,7 +32,9 @@ def render(result: "Results", data_lines: Sequence[str] | None = None) -> str:
         "Code": sections.code(result, data_lines),
     }
     links = "".join(f'<a href="#{title.lower()}">{title}</a>' for title in parts)
-    body = "\n".join(f'<section id="{title.lower()}"><h2>{title}</h2>\n{html}</section>' for title, html in parts.items())
+    body = "\n".join(
+        f'<section id="{title.lower()}"><h2>{title}</h2>\n{html}</section>' for title, html in parts.items()
+    )
     style = stylesheet() + files(__package__).joinpath("report.css").read_text(encoding="utf-8")
     formula = escape(result.model.formula)
     return f"""<!DOCTYPE html>

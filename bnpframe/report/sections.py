@@ -49,7 +49,9 @@ def data(result: "Results") -> str:
     """Summaries only: a report is passed round, and the rows may be confidential."""
     table, kept = result.model.data, result.model._spec.design.kept
     dropped = table[~kept]
-    parts = [facts_html([("Rows given", f"{len(table):,}"), ("Used", f"{kept.sum():,}"), ("Dropped", f"{len(dropped):,}")])]
+    parts = [
+        facts_html([("Rows given", f"{len(table):,}"), ("Used", f"{kept.sum():,}"), ("Dropped", f"{len(dropped):,}")])
+    ]
     if len(dropped):
         places = (~kept).nonzero()[0] + 1
         named = ", ".join(map(str, places[:MOST_ROWS_NAMED])) + (", ..." if len(places) > MOST_ROWS_NAMED else "")
@@ -74,12 +76,9 @@ def estimates(summary: Summary) -> str:
 
 
 def convergence(result: "Results", summary: Summary) -> str:
-    reading = (
-        "R-hat compares the chains, and should be below 1.05. ESS is the effective number of independent draws, and "
-        "should be above 100. The Monte Carlo column is the half-width of a 95% interval for the mean's sampling error. "
-        "CUSUM is 0.5 for independent draws."
+    return (
+        verdict(result, summary) + table_html("Quantity", frames.convergence(result)) + _aside(frames.CONVERGENCE_KEY)
     )
-    return verdict(result, summary) + table_html("Quantity", frames.convergence(result)) + _aside(reading)
 
 
 def fit(result: "Results") -> str:

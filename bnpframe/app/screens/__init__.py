@@ -1,1 +1,1 @@
-"""One module for each tab: `layout()` gives its page, and `server(...)` brings it to life."""
+"""One module for each tab: `layout()` gives its page, and `serve(page)` brings it to life."""
