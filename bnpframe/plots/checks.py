@@ -16,7 +16,7 @@ from ..results.sampling import whole_number
 from . import drawing, style
 from .observed import Observed, column, is_continuous
 from .predictive import DATA, response_grid, steps
-from .scene import quantity_name
+from .scene import in_sentence, quantity_name
 
 NAMED_OUTLIERS = 3
 
@@ -37,7 +37,8 @@ def residuals(result: Results, against: str | None, ax: Axes | None) -> Figure:
     if against is not None:
         along = column(fit, against, "against")
     else:
-        along, name = result.fittedvalues[kept], f"Fitted: {quantity_name(fit, default_name(fit.model, False), False)}"
+        along = result.fittedvalues[kept]
+        name = f"Fitted {in_sentence(quantity_name(fit, default_name(fit.model, False), False))}"
         if np.ptp(along.to_numpy()) <= 1e-9 * along.abs().max():
             along, name = pd.Series(np.flatnonzero(kept)), "Row number"
     figure, panel = style.axes(ax)

@@ -15,6 +15,7 @@ from . import style
 
 MOST_PANELS = 48
 MOST_DOTS = 4000
+MOST_BANDS = 5
 
 DIVERGING = LinearSegmentedColormap.from_list("bnpframe_signed", [style.PALETTE[1], "#FFFFFF", style.PALETTE[0]])
 ORDERED = LinearSegmentedColormap.from_list("bnpframe_ordered", ["#06284A", style.PALETTE[0], "#2BAE8E", "#E6B800"])
@@ -62,10 +63,11 @@ def colours(count: int, ordered: bool) -> list[Any]:
     return [style.colour(i) for i in range(count)]
 
 
-def curve(ax: Any, x: Any, found: xr.Dataset, colour: Any, label: object = None, *, band: bool = True) -> None:
-    """An estimate in its band."""
-    if band:
-        ax.fill_between(x, found["lower"], found["upper"], color=colour, alpha=style.BAND_ALPHA, linewidth=0)
+def curve(ax: Any, x: Any, found: xr.Dataset, colour: Any, label: object = None, *, among: int = 1) -> None:
+    """An estimate in its band, which is fainter among several curves and left out among many."""
+    if among <= MOST_BANDS:
+        alpha = style.BAND_ALPHA * min(1, 2 / among)
+        ax.fill_between(x, found["lower"].values, found["upper"].values, color=colour, alpha=alpha, linewidth=0)
     ax.plot(x, found["estimate"].values, color=colour, linewidth=1.8, label=_legend_text(label))
 
 
@@ -83,7 +85,7 @@ def name_places(axis: Any, labels: Sequence[object]) -> None:
     """Labels at 0, 1, 2, ..., thinned where they would collide."""
     across, names = axis.axis_name == "x", [style.literal(text(label)) for label in labels]
     step = math.ceil(len(names) / (30 if across else 45))
-    crowded = across and len(names[::step]) * max(map(len, names)) > 60
+    crowded = across and len(names[::step]) * (1 + max(map(len, names))) > 55
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     axis.set_ticks(range(0, len(names), step), names[::step], **slant)
     axis.grid(False)

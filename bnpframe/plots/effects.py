@@ -7,13 +7,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from ..errors import BnpframeError, did_you_mean
 from ..results.effects import focal_values
 from ..results.fit import Fit
 from ..results.functionals import Functional
 from . import drawing, grids, style
-from .scene import Scene
+from .scene import OWN_DIMS, Scene
 
 KINDS: dict[str, Callable[..., None]] = {
     "curves": grids.curves,
@@ -42,16 +43,19 @@ def fill_grid(fit: Fit, focal: Any, functional: Functional, kind: str | None) ->
     varying = [name for name, values in grid.items() if len(values) > 1]
     if functional.dim == "y" and len(functional.points) > 1:
         mapped = kind in MAPS or (kind is None and functional.name == "pdf")
-        sizes = [14 if kind in STACKED else 60 if mapped else 0]
+        sizes = [60 if mapped else 0]
     elif len(functional.points) > 1 or len(varying) == 1 or kind == "curves":
-        sizes = [60]
+        sizes = [80]
     else:
         sizes = [30, 30]
     for place, name in enumerate(varying):
         column = encoder.table[name]
         if name in given or encoder.covariates.get(name) != "numeric" or column.nunique() <= FEW:
             continue
-        if place < len(sizes) and sizes[place]:
+        if place == 0 and kind in STACKED:  # Each value is a label, so it should be round.
+            ticks = np.asarray(MaxNLocator(16, steps=[1, 2, 2.5, 5, 10]).tick_values(column.min(), column.max()))
+            grid[name] = ticks[(ticks >= column.min()) & (ticks <= column.max())]
+        elif place < len(sizes) and sizes[place]:
             grid[name] = np.linspace(column.min(), column.max(), sizes[place])
         else:
             typical = np.unique(np.quantile(column.to_numpy(dtype=float), [0.1, 0.5, 0.9], method="nearest"))
@@ -102,7 +106,7 @@ def _arrange(scene: Scene, kind: str | None) -> tuple[str, list[str], str | None
             f"{', '.join(map(scene.name, dims))}. Hold some at one value, as in {{{scene.name(dims[1])!r}: value}}."
         )
     # A third dimension makes panels. It is the last covariate, since the functional's own comes after those.
-    split = dims.pop(1 if dims[2] in ("y", "q", "category") else 2) if len(dims) == 3 else None
+    split = dims.pop(1 if dims[2] in OWN_DIMS else 2) if len(dims) == 3 else None
     if len(dims) < 2:
         if kind not in (None, "curves"):
             raise BnpframeError(

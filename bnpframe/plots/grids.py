@@ -9,7 +9,7 @@ from matplotlib.colors import CenteredNorm, Normalize, PowerNorm
 from . import drawing, style
 from .scene import Scene
 
-MOST_BANDS, MOST_KEYS = 5, 10
+MOST_KEYS = 10
 LOCATIONS = ("mean", "median", "quantile")
 
 
@@ -22,7 +22,8 @@ def point(ax: Any, scene: Scene) -> None:
 def curves(ax: Any, scene: Scene, x: str, series: str | None = None) -> None:
     """Curves in their bands, or over a factor points on their intervals."""
     grid, numeric = scene.values(x), scene.is_numeric(x)
-    if scene.what in LOCATIONS:
+    # Over a factor, the spread of the data would hide the interval of a mean.
+    if scene.what == "quantile" or (numeric and scene.what in LOCATIONS):
         scene.scatter(ax, x)
     keys = [None] if series is None else scene.values(series).tolist()
     ordered = series is not None and (scene.is_numeric(series) or series == "category")
@@ -30,7 +31,7 @@ def curves(ax: Any, scene: Scene, x: str, series: str | None = None) -> None:
         found = scene.found if series is None else scene.at(series, place).found
         named = key if place % -(-len(keys) // MOST_KEYS) == 0 else None
         if numeric:
-            drawing.curve(ax, grid, found, colour, named, band=len(keys) <= MOST_BANDS)
+            drawing.curve(ax, grid, found, colour, named, among=len(keys))
         else:
             shift = (place - (len(keys) - 1) / 2) * min(0.15, 0.6 / len(keys))
             drawing.intervals(ax, np.arange(len(grid)) + shift, found, colour, named)
@@ -127,7 +128,7 @@ def ridges(ax: Any, scene: Scene, series: str, x: str) -> None:
     # The typical ridge overlaps the next a little, unless the highest would then bury many.
     scaled = heights / (max(np.median(peaks) / 1.3, peaks.max() / 4) or 1)
     for place, (height, colour) in enumerate(zip(scaled, drawing.ORDERED(np.linspace(0, 1, len(scaled))), strict=True)):
-        depth = 2 + 1 - place / len(scaled)
+        depth = 3 - place / len(scaled)
         ax.fill_between(grid, place, place + height, color=colour, alpha=0.75, linewidth=0, zorder=depth)
         ax.plot(grid, place + height, color=style.INK, linewidth=0.7, zorder=depth)
     drawing.name_places(ax.yaxis, scene.values(series).tolist())

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy import special
+from scipy import integrate, special
 
 from ..data import smoothing
 from ..errors import BnpframeError
@@ -36,7 +36,7 @@ class Chosen:
 
 
 def choose(posterior: xr.Dataset, names: Names, most: int) -> Chosen:
-    """What was named; or else a few of each variable in turn, so that many coefficients do not crowd out the rest."""
+    """What was named; or else the first coefficients, and then one of each variable in turn."""
     if names is not None and not isinstance(names, Iterable):
         raise BnpframeError(f"names takes a name or a list of them, such as ['beta', 'sigma2'], not {names!r}.")
     found = scalars(posterior, names)
@@ -45,11 +45,11 @@ def choose(posterior: xr.Dataset, names: Names, most: int) -> Chosen:
     note = None
     if names is None and len(found) > most:
         seen: dict[str, int] = {}
-        turn = {}
+        turn: dict[str, int] = {}
         for label in found:
             variable = label.partition("[")[0]
             seen[variable] = seen.get(variable, 0) + 1
-            turn[label] = (seen[variable] - 1) / (3 if variable == "beta" else 1)
+            turn[label] = 0 if variable == "beta" and seen[variable] <= 0.75 * most else seen[variable]
         kept, note = set(sorted(found, key=turn.__getitem__)[:most]), _some(most, len(found))
         found = {label: draws for label, draws in found.items() if label in kept}
     return Chosen({label: draws.astype(float) for label, draws in found.items()}, note)
@@ -181,11 +181,12 @@ def hazard(ax: Any, draws: np.ndarray) -> None:
     values = np.sort(draws, axis=None)
     if _is_count(values):
         grid, counts = np.unique(values, return_counts=True)
-        heights, look = counts / values.size, "o-"
+        heights, left, look = counts / values.size, 1 - np.searchsorted(values, grid) / values.size, "o-"
     else:
         (grid, heights), look = smoothed(values), "-"
-    left = 1 - np.searchsorted(values, grid) / values.size
-    steady = left >= 0.02  # Beyond this the ratio is noise.
+        below = integrate.cumulative_trapezoid(heights, grid, initial=0)
+        left = below[-1] - below + np.mean(values > grid[-1])
+    steady = left >= 0.05  # Beyond this the ratio is noise.
     ax.plot(grid[steady], heights[steady] / left[steady], look, color=BLUE, linewidth=1.6)
     ax.set_ylim(bottom=0)
 
@@ -246,10 +247,10 @@ def intervals(posterior: xr.Dataset, names: Names, level: float, ax: Axes | None
     low, lower, median, upper, high = np.transpose([np.quantile(draws, shares) for draws in chosen.draws.values()])
     figure, panel = style.axes(ax, size=drawing.tall(len(median) + 1))
     places, clear = np.arange(len(median)), (low > 0) | (high < 0)
-    for rows, colour, meaning in ((clear, BLUE, "excludes"), (~clear, style.MUTED, "includes")):
+    for rows, colour, meaning in ((clear, BLUE, "Excludes"), (~clear, style.MUTED, "Includes")):
         if not rows.any():
             continue
-        at, name = places[rows], f"{100 * level:g}% interval {meaning} 0"
+        at, name = places[rows], f"{meaning} 0"
         panel.hlines(at, low[rows], high[rows], color=colour, linewidth=1.3, label=name)
         if boxes:
             panel.barh(at, (upper - lower)[rows], 0.55, lower[rows], color=colour, zorder=2)
@@ -261,7 +262,7 @@ def intervals(posterior: xr.Dataset, names: Names, level: float, ax: Axes | None
     drawing.name_places(panel.yaxis, list(chosen.draws))
     panel.use_sticky_edges = False
     panel.set_ylim(len(places) - 0.4, -0.6)
-    style.label(panel, "Posterior median, quartiles and interval")
+    style.label(panel, f"Median, quartiles and {100 * level:g}% interval")
     style.legend(panel, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.1)
     drawing.footnote(figure, ax, chosen.note)
     return figure

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy import stats
 
 from ..data.columns import load_frame
 from ..errors import BnpframeError
@@ -57,7 +58,7 @@ def predictive(
             drawing.intervals(panel, at, values, style.colour(place), name)
         else:
             values = values.isel({values["estimate"].dims[0]: np.argsort(functional.points)})
-            drawing.curve(panel, np.sort(functional.points), values, style.colour(place), name)
+            drawing.curve(panel, np.sort(functional.points), values, style.colour(place), name, among=len(found))
     if categories:
         drawing.name_places(panel.xaxis, functional.points)
     else:
@@ -92,7 +93,8 @@ def _show_data(ax: Any, seen: Observed, functional: Functional) -> None:
 
 def _edges(values: np.ndarray) -> np.ndarray:
     """Fine enough to show modes. Each bin of rounded data holds equally many possible values, or it would be ragged."""
-    count, distinct = int(np.clip(3 * np.sqrt(len(values)), 10, 50)), np.unique(values)
+    distinct, spread = np.unique(values), stats.iqr(values)
+    count = np.clip(0.85 * np.ptp(values) / spread * len(values) ** (1 / 3), 10, 60) if spread else 30
     unit = np.diff(distinct).min() if len(distinct) > 1 else 1.0
     width = unit * max(np.round(np.ptp(values) / count / unit), 1)
     return distinct[0] - unit / 2 + width * np.arange(np.floor((np.ptp(values) + unit / 2) / width) + 2)
@@ -115,7 +117,7 @@ def kaplan_meier(result: Results, by: str | None, level: float, ax: Axes | None)
     figure, panel = style.axes(ax)
     for place, (name, rows) in enumerate(strata.items()):
         colour = style.colour(place)
-        drawing.curve(panel, grid, found[name], colour, name)
+        drawing.curve(panel, grid, found[name], colour, name, among=len(found))
         times, left = steps(seen, rows, start)
         panel.step(times, left, where="post", color=colour if by else style.INK, linewidth=0.9)
         if seen.only_right_censored and len(lost := seen.lower[rows & ~seen.exact]) <= 300:

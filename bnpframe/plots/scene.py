@@ -11,6 +11,9 @@ from ..results.fit import Fit
 from . import drawing, style
 from .observed import Observed
 
+OWN_DIMS = ("y", "q", "category")
+"""The dimensions that a functional adds to those of the covariates."""
+
 _QUANTITIES = {
     "mean": "Mean of {}",
     "median": "Median of {}",
@@ -40,6 +43,10 @@ def quantity_name(fit: Fit, what: str, latent: bool) -> str:
     return _QUANTITIES[what].format(name)
 
 
+def in_sentence(quantity: str) -> str:
+    return quantity if quantity.startswith("P(") else quantity[0].lower() + quantity[1:]
+
+
 @dataclass(frozen=True)
 class Scene:
     fit: Fit
@@ -62,7 +69,7 @@ class Scene:
     @property
     def quantity(self) -> str:
         name = quantity_name(self.fit, self.what, self.latent)
-        return f"Difference in {name if name.startswith('P(') else name[0].lower() + name[1:]}" if self.signed else name
+        return f"Difference in {in_sentence(name)}" if self.signed else name
 
     def at(self, dim: str, place: int) -> Self:
         return replace(self, found=self.found.isel({dim: place}))
@@ -76,10 +83,14 @@ class Scene:
         return self.found[dim].values
 
     def is_numeric(self, dim: str) -> bool:
-        if dim in ("y", "q", "category"):
+        if dim in OWN_DIMS:
             return dim != "category"
         encoder, name = self.fit.spec.encoder, self.name(dim)
-        return encoder.covariates.get(name) == "numeric" and encoder.table[name].nunique() > 2
+        if encoder.covariates.get(name) != "numeric":
+            return False
+        # A 0/1 column is a factor in all but type, unless values between were asked for.
+        taken = encoder.table[name].unique()
+        return len(taken) > 2 or not np.isin(self.values(dim), np.asarray(taken)).all()
 
     def setting(self, dim: str) -> str:
         """Where a dimension is held, such as `x = 2`."""
@@ -87,8 +98,17 @@ class Scene:
 
     def covariate(self, dim: str) -> pd.Series | None:
         """The fitted rows' values, if they are to be shown."""
-        shown = self.points and dim not in ("y", "q", "category")
+        shown = self.points and dim not in OWN_DIMS
         return self.fit.spec.encoder.table[self.name(dim)] if shown else None
+
+    def _matching(self) -> np.ndarray:
+        """The fitted rows at the levels where factors are held."""
+        table = self.fit.spec.encoder.table
+        rows = np.ones(len(table), bool)
+        for dim in map(str, self.found.coords):
+            if not self.found[dim].ndim and dim not in OWN_DIMS and not self.is_numeric(dim):
+                rows &= (table[self.name(dim)] == self.values(dim).item()).to_numpy(dtype=bool)
+        return rows
 
     def scatter(self, ax: Any, dim: str, colour: Any = style.MUTED, **look: Any) -> None:
         """The responses against a covariate, within its grid. A censored one is a triangle at its bound."""
@@ -102,6 +122,7 @@ class Scene:
         else:
             x = np.select([(covariate == level).to_numpy(dtype=bool) for level in grid], list(range(len(grid))), -1)
             shown, x = x >= 0, x + jitter.uniform(-0.25, 0.25, len(x))
+        shown &= self._matching()
         if labels := self.fit.model.labels:
             spread = 0.02 * (len(labels) - 1)
             return drawing.dots(ax, x[shown], (seen.lower + jitter.uniform(-spread, spread, len(x)))[shown], colour)

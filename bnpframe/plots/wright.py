@@ -27,8 +27,8 @@ def item_columns(result: Results) -> list[str]:
     return [name for name, is_item in zip(x.columns, coded, strict=True) if is_item]
 
 
-def _difficulties(result: Results, persons: str, items: Items) -> pd.Series:
-    """How much each item takes from the latent response."""
+def _difficulties(result: Results, persons: str, items: Items) -> tuple[pd.Series, list[str]]:
+    """How much each item takes from the latent response, and the coefficients that say so."""
     model, x = result._fit.model, result._fit.model.design.x
     factors = {t.group: t for t in model.terms if not t.design.over_rows and t.group != persons}
     if items is None:
@@ -38,7 +38,8 @@ def _difficulties(result: Results, persons: str, items: Items) -> pd.Series:
             "No items were found. Fit 'response ~ 0 + item_dummies(item) + (1 | person)', or name them with items=."
         )
     if isinstance(items, str) and items in factors and INTERCEPT in factors[items].columns:
-        return pd.Series(-effect_draws(result, factors[items], INTERCEPT).mean(axis=0), factors[items].design.levels)
+        effects = effect_draws(result, factors[items], INTERCEPT).mean(axis=0)
+        return pd.Series(-effects, factors[items].design.levels), []
     if isinstance(items, str):
         names = [name for name in x.columns if name.startswith((f"{items}[", f"C({items})[", f"item_dummies({items})"))]
     else:
@@ -50,7 +51,11 @@ def _difficulties(result: Results, persons: str, items: Items) -> pd.Series:
         )
     dummies = x.values[:, [x.columns.index(name) for name in names]]
     found = pd.Series(-np.sign(dummies.sum(axis=0)) * result.params[names].to_numpy(), _short(names))
-    return found if dummies.any(axis=1).all() else pd.concat([pd.Series({"(baseline)": 0.0}), found])
+    if (without := ~dummies.any(axis=1)).any():
+        table = result._fit.spec.encoder.table
+        baseline = table[items][without].iloc[0] if isinstance(items, str) and items in table else "(baseline)"
+        found[str(baseline)] = 0.0
+    return found, names
 
 
 def _short(names: list[str]) -> list[str]:
@@ -67,9 +72,13 @@ def wright_map(result: Results, group: str | None, items: Items, ax: Axes | None
     term = grouping(result._fit, largest.group if group is None and largest else group)
     if INTERCEPT not in term.columns:
         raise BnpframeError(f"A Wright map needs an ability for each person. Add (1 | {term.group}) to the formula.")
-    ability, difficulty = effect_draws(result, term, INTERCEPT).mean(axis=0), _difficulties(result, term.group, items)
+    ability = effect_draws(result, term, INTERCEPT).mean(axis=0)
+    difficulty, columns = _difficulties(result, term.group, items)
+    # The intercept and any other covariates, at their means, make every item easier alike.
+    means = pd.Series(model.design.x.values.mean(axis=0), model.design.x.columns).drop(columns)
+    difficulty -= means @ result.params.reindex(means.index, fill_value=0.0)
     cuts = result.posterior["cutpoints"].mean(("chain", "draw")).to_series() if model.ordinal else None
-    shifts = {"": -result.params.get(INTERCEPT, 0.0)} if cuts is None else cuts.to_dict()
+    shifts = {"": 0.0} if cuts is None else cuts.to_dict()
     # Only differences between persons and items are identified, so the average person is put at 0.
     difficulty, ability = difficulty.sort_values() - ability.mean(), ability - ability.mean()
 
