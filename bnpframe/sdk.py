@@ -20,9 +20,10 @@ from .updates.bundles import Array, Rng
 from .updates.coefficients import select_and_draw
 from .updates.hyper import log_hyperprior
 from .updates.linalg import draw_gaussian
+from .updates.polya_gamma import polya_gamma
 from .updates.retag import Mixture, try_tags, weigh_partition
 from .updates.special import log_logistic, log_normal_between, log_normal_cdf
-from .updates.variates import draw_gamma, inverse_gaussian, polya_gamma, truncated_normal
+from .updates.variates import draw_gamma, inverse_gaussian, truncated_normal
 
 __all__ = [
     "Array",

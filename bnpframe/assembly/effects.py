@@ -30,7 +30,7 @@ class Block:
         if model.summarized:
             plan.constant(**self._summaries())
         else:
-            plan.state(term_part=np.zeros(n), row_work=np.zeros((self.shards, 3, effects.BLOCK)))
+            plan.state(term_part=np.zeros(n), row_work=np.zeros((self.shards, 4, effects.BLOCK)))
         if not self.clusters:
             plan.constant(slot=self.codes, labels=np.arange(slots), effect=plan["atoms"])
         if term:

@@ -7,13 +7,10 @@ import numpy as np
 
 from ..engine.plan import Phase, Plan
 from ..updates import effects, measure, units
-from ..updates.urn import WIDTH
+from ..updates.table import LANES, PADDING, WIDTH
 from .effects import ROOM, Block
 from .structure import Structure
 from .term import BarTerm
-
-PADDING = 8
-"""Keeps the rows of the likelihood table from all falling in one cache set."""
 
 
 def declare_mixture(model: Structure, plan: Plan, term: BarTerm) -> None:
@@ -24,7 +21,11 @@ def declare_mixture(model: Structure, plan: Plan, term: BarTerm) -> None:
     plan.state(sizes=np.zeros(ROOM, np.int64), variances=np.ones(ROOM), tags=np.zeros(ROOM), grows=True)
     plan.state(shares=np.zeros(ROOM), weights=np.zeros(ROOM), cumulative=np.zeros(ROOM), grows=True)
     plan.state(likelihoods=np.zeros((ROOM, WIDTH + PADDING)), moved_to=np.zeros(ROOM, np.int64), grows=True)
-    plan.state(peak=np.zeros(WIDTH + 1), feature_work=np.zeros(len(features)), evidence_work=np.zeros((q + 1, q)))
+    plan.state(
+        lanes=np.zeros((LANES, WIDTH + PADDING)),
+        feature_work=np.zeros(len(features)),
+        evidence_work=np.zeros((q + 1, q)),
+    )
     plan.state(fractions=np.zeros(measure.FRESH_ATOMS))
     plan.constant(mixed_variance=term.carries_variance)
     if term.design.over_rows:

@@ -8,12 +8,10 @@ import numpy as np
 from ..engine.jit import FLOAT, INT, VECTOR, Callback, call, generate
 from ..engine.plan import Phase, Plan
 from ..errors import BnpframeError
-from ..updates import anchored, measure, split_merge, urn
+from ..updates import allocation, anchored, measure, split_merge, urn
+from ..updates.table import WIDTH
 from .binding import bind, declare_parameters, draw_parameters, learnt, starting_value, title
 from .prior import Prior, Term
-
-SPLIT_MERGE_UNITS = 30_000
-"""Past this many units a split or merge is tried in only some sweeps, since it reads them in random order."""
 
 
 @dataclass(frozen=True)
@@ -36,10 +34,12 @@ class UrnPrior(Prior):
     def build(self, plan: Plan, term: Term) -> None:
         join, open = self._urn()
         self._check_exchangeable(join, open)
-        plan.constant(join=join, open=open, attempts=min(1.0, SPLIT_MERGE_UNITS / term.n_units))
-        plan.state(spares=np.zeros(urn.SPARES, np.int64))
-        plan.state(members=np.zeros(term.n_units + 1, np.int64), side=np.zeros(term.n_units, np.int8))
-        plan.state(side_stats=np.zeros((6, len(plan["features"].value))))
+        plan.constant(join=join, open=open, attempts=_split_merge_attempts(term.n_units))
+        plan.state(spares=np.zeros(allocation.SPARES, np.int64))
+        plan.state(ceilings=plan["weights"].value, grows=True)
+        plan.state(members=np.zeros(term.n_units + 1, np.int64), sides=np.zeros(term.n_units + 1, np.int8))
+        width = len(plan["features"].value)
+        plan.state(side_stats=np.zeros((split_merge.STATS, width)), batch=np.zeros((width + 2, split_merge.BATCH)))
         if declare_parameters(self, plan):
             plan.constant(log_v=self._log_v(join, open))
             plan.step(urn.learn_urn, Phase.HYPER)
@@ -47,9 +47,9 @@ class UrnPrior(Prior):
             _allocate_in_shards(plan, term)
         else:
             plan.constant(visits=np.array([[0, term.n_units]]))
-            plan.step(urn.allocate, term.allocation)
+            plan.step(allocation.allocate, term.allocation)
         plan.step(split_merge.split_or_merge, Phase.EFFECTS)
-        plan.repeat(term.passes(budget=6000, most=4))
+        plan.repeat(term.passes(budget=4000, most=4))
         self.share(plan)
 
     def share(self, plan: Plan) -> None:
@@ -88,12 +88,18 @@ class UrnPrior(Prior):
             )
 
 
+def _split_merge_attempts(n_units: int) -> float:
+    """For each pass. The larger the clusters, the more these moves matter, until reading them misses the cache."""
+    return min(1 + n_units / 1000, 3.0, 30_000 / n_units)
+
+
 def _allocate_in_shards(plan: Plan, term: Term) -> None:
     table = plan["likelihoods"].value
-    plan.state(visits=np.zeros((-(-term.n_units // (urn.WIDTH * anchored.PERIOD)), 2), np.int64))
-    plan.state(shard_work=np.zeros((term.shards, urn.WIDTH + len(plan["features"].value) + 8)))
+    plan.state(visits=np.zeros((-(-term.n_units // (WIDTH * anchored.PERIOD)), 2), np.int64))
+    plan.state(shard_work=np.zeros((term.shards, len(plan["features"].value) + 8)))
+    plan.state(shard_lanes=np.array([plan["lanes"].value] * term.shards))
     plan.state(shard_likelihoods=np.tile(table, (term.shards, 1)), grows=True)
-    for step in (anchored.choose_visits, urn.allocate, anchored.weigh_anchored):
+    for step in (anchored.choose_visits, allocation.allocate, anchored.weigh_anchored):
         plan.step(step, term.allocation)
     plan.step(anchored.allocate_anchored, term.allocation, shards=term.shards)
     plan.step(anchored.recount, term.allocation)

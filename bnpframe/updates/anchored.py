@@ -12,8 +12,8 @@ from ..engine.jit import bare
 from .bundles import Array, Clusters, Rng, Units
 from .effects import span
 from .linalg import fill
-from .units import score_atom
-from .urn import WIDTH, accumulate, exponentiate, locate, raise_peak, urn_terms
+from .table import INTO, PICK, UNIFORM, WIDTH, Table, fill_table, pick_side_by_side
+from .urn import urn_terms
 from .variates import below, draw_gamma
 
 PERIOD = 16
@@ -50,34 +50,23 @@ def allocate_anchored(
     visits: Array,
     weights: Array,
     shard_likelihoods: Array,
+    shard_lanes: Array,
     shard_work: Array,
 ) -> None:
-    labels, count, shards = clusters.labels, clusters.count[0], len(shard_work)
-    room = len(shard_likelihoods) // shards
-    likelihoods = shard_likelihoods[shard * room :]
-    cumulative = likelihoods[:, WIDTH]
-    peak, work = shard_work[shard, :WIDTH], shard_work[shard, WIDTH:]
+    labels, live, shards = clusters.labels, weights[: clusters.count[0]], len(shard_lanes)
+    likelihoods, lanes = shard_likelihoods[shard * (len(shard_likelihoods) // shards) :], shard_lanes[shard]
+    table = Table(likelihoods, lanes, weights, shard_work[shard])
     first, last = span(-(-labels.size // WIDTH), shard, shards)
     for block in range(first, last):
         start, width = block * WIDTH, min(WIDTH, labels.size - block * WIDTH)
-        if visits[block // PERIOD, 0] == start:
-            continue
-        fill(peak, -math.inf)
-        for k in range(count):
-            if weights[k] > 0:
-                score_atom(
-                    clusters.atoms[k], clusters.variances[k], units, log_cdf, start, likelihoods[k, :width], work
-                )
-                raise_peak(likelihoods[k, :width], peak)
-        for k in range(count):
-            if weights[k] > 0:
-                exponentiate(likelihoods[k, :width], peak)
-            else:
-                fill(likelihoods[k], 0.0)
-        for i in range(width):
-            if weights[labels[start + i]] > 0:
-                total = accumulate(likelihoods, i, weights, count, cumulative)
-                labels[start + i] = locate(cumulative, count, rng.random() * total)
+        if visits[block // PERIOD, 0] != start:
+            for i in range(width):
+                lanes[UNIFORM, i] = rng.random()
+            fill_table(clusters, units, log_cdf, live, start, width, table)
+            pick_side_by_side(likelihoods, live, lanes, 0, width)
+            for i in range(width):
+                if weights[labels[start + i]] > 0 and lanes[INTO, i] < math.inf:
+                    labels[start + i] = int(lanes[PICK, i])
 
 
 @bare

@@ -30,10 +30,27 @@ def multiply(a: Array, b: Array, out: Array) -> None:
 
 
 @bare
-def _scatter(weighted: Array, column: Array, slot: Array, cross: Array, a: int, b: int) -> None:
+def _scatter(weighted: Array, column: Array, slot: Array, ends: Array, cross: Array, a: int, b: int) -> None:
+    """Add each row's product to its slot. Where rows come in runs of one slot, `ends` says where each run stops."""
     entries, stride, first = cross.reshape(-1), cross.shape[1] * cross.shape[2], a * cross.shape[2] + b
-    for i in range(slot.size):
+    start = 0
+    for end in ends:
+        entries[slot[start] * stride + first] += dot(weighted[start:], column[start:], int(end) - start)
+        start = int(end)
+    for i in range(0 if ends.size else slot.size):
         entries[slot[i] * stride + first] += weighted[i] * column[i]
+
+
+@bare
+def _find_runs(slot: Array, ends: Array) -> int:
+    """The number of runs of one slot, or 0 if they are too short to pay."""
+    count = 0
+    for i in range(1, slot.size + 1):
+        if i == slot.size or slot[i] != slot[i - 1]:
+            ends[count], count = i, count + 1
+            if count > 4 + i // 8:
+                return 0
+    return count
 
 
 @vectorized
@@ -81,14 +98,15 @@ def gather(
             total[p, a] += dot(weighted, residual, size)
             for b in range(0 if steady_gram.size else a + 1):
                 total[a, b] += dot(weighted, fixed.x[b, start:], size)
+        ends = row_work[shard, 3, : _find_runs(slot, row_work[shard, 3]) if q else 0]
         for a in range(q):
             multiply(weight, effects.z[a, start:], weighted)
-            _scatter(weighted, residual, slot, cross, a, q + p)
+            _scatter(weighted, residual, slot, ends, cross, a, q + p)
             for b in range(a + 1):
-                _scatter(weighted, effects.z[b, start:], slot, cross, a, b)
+                _scatter(weighted, effects.z[b, start:], slot, ends, cross, a, b)
             for b in range(p):
                 if twin[b] < 0:
-                    _scatter(weighted, fixed.x[b, start:], slot, cross, a, q + b)
+                    _scatter(weighted, fixed.x[b, start:], slot, ends, cross, a, q + b)
     for a in range(len(steady_gram) if shard == 0 else 0):
         for b in range(a + 1):
             total[a, b] = steady_gram[a, b] / scales.sigma2[0]

@@ -1,13 +1,13 @@
 """Split a cluster or merge two, with the atoms summed out: sequential allocation after Dahl and Newcomb (2022).
 
-Two units are picked. If they share a cluster, each founds a side and the other members choose sides one by one,
-by estimates of the sides' atoms that are renewed as they grow. If not, the same pass scores the way back.
+Two units are picked. If they share a cluster, each founds a side and the other members choose sides in growing
+batches, by estimates of the sides' atoms and sizes so far. If not, the same pass scores the way back.
 """
 
 import math
 from typing import Any, NamedTuple
 
-from ..engine.jit import bare
+from ..engine.jit import bare, vectorized
 from .bundles import Array, Base, Clusters, Rng
 from .evidence import estimate, log_evidence
 from .linalg import fill
@@ -16,71 +16,110 @@ from .units import compact, feature_weights
 from .urn import urn_terms
 from .variates import below, exponential
 
+BATCH = 256
+LEFT, RIGHT, BOTH, LEFT_WEIGHTS, RIGHT_WEIGHTS, STATS = range(6)
+"""The rows of `side_stats`: summed features, and the `feature_weights` of each side's estimated atom."""
+
 
 class Split(NamedTuple):
     members: Array
-    side: Array
+    sides: Array
     side_stats: Array
-    """The summed features of each side and of both; then three rows of scratch."""
+    batch: Array
+    """The features of a batch of members, then their chances of going right, and where they went."""
     evidence_work: Array
 
 
 @bare
-def _renew_contrast(split: Split, base: Base) -> None:
-    """Put in row 5 the weights on a unit's features that give the log likelihood ratio of side 1 to side 0."""
-    stats, q = split.side_stats, len(base.cov_inverse)
-    for side in range(2):
-        shape, scale = estimate(stats[side], base, split.evidence_work)
-        feature_weights(split.evidence_work[q], scale / shape if base.mixed_variance else 1.0, stats[3 + side])
+def _list_members(rng: Rng, labels: Array, first: int, second: int, split: Split) -> int:
+    """The two founders, then the rest of their clusters, in steps of a random length round the units."""
+    members, sides, a, b, n, size = split.members, split.sides, labels[first], labels[second], labels.size, 2
+    unit, step = below(rng, n), 1 + below(rng, n - 1)
+    while math.gcd(step, n) > 1:
+        step += 1
+    members[0], members[1], sides[0], sides[1] = first, second, 0, 1
+    for _ in range(n):
+        unit += step if unit + step < n else step - n
+        members[size], sides[size] = unit, labels[unit] != a
+        size += ((labels[unit] == a) | (labels[unit] == b)) & (unit != first) & (unit != second)
+    return size
+
+
+@vectorized
+def _chances(features: Array, members: Array, log_odds: float, stats: Array, batch: Array) -> None:
+    chance = batch[-2, : members.size]
+    fill(chance, log_odds)
+    for f in range(len(features)):
+        feature, gathered, weight = features[f], batch[f], stats[RIGHT_WEIGHTS, f] - stats[LEFT_WEIGHTS, f]
+        for i in range(members.size):
+            gathered[i] = feature[members[i]]
+        for i in range(members.size):
+            chance[i] += weight * gathered[i]
+    for i in range(members.size):
+        chance[i] = 1e-12 + (1 - 2e-12) / (1 + quick_exp(-chance[i]))
+
+
+@vectorized
+def _tally(sides: Array, stats: Array, batch: Array) -> tuple[float, int]:
+    """Add a batch to its sides. Returns the log probability of its choices, and how many went right."""
+    chance, went, log_chance, right = batch[-2], batch[-1], 0.0, 0
+    for i in range(sides.size):
+        went[i], right = sides[i], right + sides[i]
+        chance[i] = 1 - went[i] + (2 * went[i] - 1) * chance[i]
+    for start in range(0, sides.size, 24):  # a product of 24 cannot underflow
+        product = 1.0
+        for value in chance[start : min(start + 24, sides.size)]:
+            product *= value
+        log_chance += math.log(product)
     for f in range(stats.shape[1]):
-        stats[5, f] = stats[4, f] - stats[3, f]
+        gathered, to_left, to_right = batch[f], 0.0, 0.0
+        for i in range(sides.size):
+            to_left += (1 - went[i]) * gathered[i]
+            to_right += went[i] * gathered[i]
+        stats[LEFT, f] += to_left
+        stats[RIGHT, f] += to_right
+        stats[BOTH, f] = stats[LEFT, f] + stats[RIGHT, f]
+    return log_chance, right
 
 
 @bare
 def _choose_sides(
-    rng: Rng, features: Array, size: int, given: bool, discount: float, base: Base, split: Split
+    rng: Rng, features: Array, sides: Array, given: bool, discount: float, base: Base, split: Split
 ) -> tuple[float, int]:
-    """Draw the members' sides, unless they are `given`. Returns their log probability and the size of side 1."""
-    stats, contrast = split.side_stats, split.side_stats[5]
-    fill(stats.reshape(-1), 0.0)
-    log_chance, chance, on_right, renew_at = 0.0, 1.0, 0, 2
-    for place in range(size):
-        unit, side = split.members[place], place
-        if place == renew_at:
-            _renew_contrast(split, base)
-            renew_at = place + 1 + place // 3
-        if place >= 2:
-            log_ratio = 0.0
-            for f in range(len(features)):
-                log_ratio += contrast[f] * features[f, unit]
-            left = place - on_right - discount
-            right = (on_right - discount) * quick_exp(min(max(log_ratio, -30.0), 30.0))
-            side = split.side[place] if given else int(rng.random() * (left + right) < right)
-            chance *= (right if side else left) / (left + right)
-            if chance < 1e-200:
-                log_chance, chance = log_chance + math.log(chance), 1.0
-        split.side[place] = side
-        on_right += side
-        for f in range(len(features)):
-            stats[side, f] += features[f, unit]
+    """Draw the members' sides, unless they are `given`. Returns their log probability and how many went right."""
+    stats, batch, work, q = split.side_stats, split.batch, split.evidence_work, len(base.cov_inverse)
     for f in range(len(features)):
-        stats[2, f] = stats[0, f] + stats[1, f]
-    return log_chance + math.log(chance), on_right
+        stats[LEFT, f], stats[RIGHT, f] = features[f, split.members[0]], features[f, split.members[1]]
+        stats[BOTH, f] = stats[LEFT, f] + stats[RIGHT, f]
+    log_chance, right, done, sides[0], sides[1] = 0.0, 1, 2, 0, 1
+    growth = min(max(60 / sides.size, 0.15), 1.0)  # an estimate costs as much as some thirty members
+    while done < sides.size:
+        stop = min(done + min(1 + int(done * growth), BATCH), sides.size)
+        for side in (LEFT, RIGHT):
+            shape, scale = estimate(stats[side], base, work)
+            feature_weights(work[q], scale / shape if base.mixed_variance else 1.0, stats[LEFT_WEIGHTS + side])
+        _chances(
+            features, split.members[done:stop], math.log((right - discount) / (done - right - discount)), stats, batch
+        )
+        for i in range(0 if given else stop - done):
+            sides[done + i] = rng.random() < batch[-2, i]
+        more_chance, more_right = _tally(sides[done:stop], stats, batch)
+        log_chance, right, done = log_chance + more_chance, right + more_right, stop
+    return log_chance, right
 
 
 @bare
-def _shuffle_members(rng: Rng, labels: Array, first: int, second: int, split: Split) -> int:
-    """The two founders, then the rest of their clusters in random order."""
-    members, a, b, size = split.members, labels[first], labels[second], 2
-    members[0], members[1] = first, second
-    for unit in range(labels.size):
-        members[size] = unit
-        size += ((labels[unit] == a) | (labels[unit] == b)) & (unit != first) & (unit != second)
-    for place in range(2, size):
-        other = place + below(rng, size - place)
-        members[place], members[other] = members[other], members[place]
-        split.side[place] = labels[members[place]] != a
-    return size
+def _weigh_split(
+    rng: Rng, features: Array, sides: Array, left: float, right: float, discount: float, base: Base, split: Split
+) -> tuple[float, float, float, int]:
+    """Posterior over proposal for a split: the present one, whose variances are given, or a new one if they are 0."""
+    log_chance, on_right = _choose_sides(rng, features, sides, left > 0, discount, base, split)
+    fit_left, left = log_evidence(rng, split.side_stats[LEFT], left, base, split.evidence_work)
+    fit_right, right = log_evidence(rng, split.side_stats[RIGHT], right, base, split.evidence_work)
+    seating = (
+        math.lgamma(sides.size - on_right - discount) + math.lgamma(on_right - discount) - math.lgamma(1 - discount)
+    )
+    return fit_left + fit_right + seating - log_chance, left, right, on_right
 
 
 @bare
@@ -97,8 +136,7 @@ def split_or_merge(
     moved_to: Array,
 ) -> None:
     """Make `attempts` proposals on average. The atoms are left stale, for the Gaussian block to draw."""
-    labels, sizes, variances, stats = clusters.labels, clusters.sizes, clusters.variances, split.side_stats
-    n, work = labels.size, split.evidence_work
+    labels, sizes, variances, n = clusters.labels, clusters.sizes, clusters.variances, clusters.labels.size
     for _ in range(int(attempts + rng.random())):
         count, first = clusters.count[0], below(rng, n)
         if count >= sizes.size:
@@ -107,19 +145,15 @@ def split_or_merge(
         second = (first + 1 + below(rng, n - 1)) % n
         merging = labels[first] != labels[second]
         a, b = labels[first], labels[second] if merging else count
-        size = _shuffle_members(rng, labels, first, second, split)
+        sides = split.sides[: _list_members(rng, labels, first, second, split)]
         discount, novelty = urn_terms(join, open, options, n - 1, count - merging)
-        log_chance, right = _choose_sides(rng, features, size, merging, discount, base, split)
-        fit_a, variance_a = log_evidence(rng, stats[0], variances[a] if merging else 0.0, base, work)
-        fit_b, variance_b = log_evidence(rng, stats[1], variances[b] if merging else 0.0, base, work)
-        fit_whole, variance_whole = log_evidence(rng, stats[2], 0.0 if merging else variances[a], base, work)
-        for_split = fit_a + fit_b - fit_whole - log_chance + math.log(novelty)
-        for_split += math.lgamma(size - right - discount) + math.lgamma(right - discount)
-        for_split -= math.lgamma(size - discount) + math.lgamma(1 - discount)
-        if not exponential(rng) > (for_split if merging else -for_split):
-            continue
-        for place in range(size):
-            labels[split.members[place]] = b if split.side[place] and not merging else a
-        sizes[a], sizes[b] = (size, 0) if merging else (size - right, right)
-        variances[a], variances[b] = variance_whole if merging else variance_a, variance_b
-        compact(clusters, count + 1 - merging, moved_to)
+        left, right, whole = (variances[a], variances[b], 0.0) if merging else (0.0, 0.0, variances[a])
+        apart, left, right, on_right = _weigh_split(rng, features, sides, left, right, discount, base, split)
+        together, whole = log_evidence(rng, split.side_stats[BOTH], whole, base, split.evidence_work)
+        for_split = apart + math.log(novelty) - together - math.lgamma(sides.size - discount)
+        if exponential(rng) > (for_split if merging else -for_split):
+            for place, side in enumerate(sides):
+                labels[split.members[place]] = b if side and not merging else a
+            sizes[a], sizes[b] = (sides.size, 0) if merging else (sides.size - on_right, on_right)
+            variances[a], variances[b] = whole if merging else left, right
+            compact(clusters, count + 1 - merging, moved_to)

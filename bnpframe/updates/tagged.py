@@ -10,8 +10,8 @@ from ..engine.jit import bare
 from .bundles import Array, Base, Clusters, Rng, Units
 from .linalg import fill
 from .special import log_logistic
+from .table import PEAK, WIDTH, Table, accumulate, exponentiate, locate, raise_peak
 from .units import compact, draw_fresh, score_atom
-from .urn import WIDTH, Table, accumulate, exponentiate, locate, raise_peak
 
 
 @bare
@@ -38,6 +38,7 @@ def allocate_tagged(
     offers: Array,
     table: Table,
     weights: Array,
+    moved_to: Array,
 ) -> None:
     """Each unit's cluster given the weights, in the manner of Neal's algorithm 8 with one spare.
 
@@ -45,11 +46,11 @@ def allocate_tagged(
     and weight 1, an unbiased stand-in for all the empty clusters. A unit that is alone is offered its own instead.
     """
     labels, sizes, atoms, variances, tags, count, full = clusters
-    likelihoods, peak, cumulative, work = table.likelihoods, table.peak, table.cumulative, table.feature_work
+    likelihoods, peak, cumulative, work = table.likelihoods, table.lanes[PEAK], table.cumulative, table.feature_work
     used, unit, retried = count[0], 0, -1
     while unit < labels.size:
         start, width = unit, min(WIDTH, labels.size - unit)
-        fill(peak, -math.inf)
+        fill(peak[:width], -math.inf)
         for k in range(used):
             weights[k] = sizes[k] > 0
             score_atom(atoms[k], variances[k], units, log_cdf, start, likelihoods[k, :width], work)
@@ -76,7 +77,7 @@ def allocate_tagged(
                 if offered != own:
                     draw_fresh(rng, base, atoms, variances, offered)
                     tags[offered] = offers[unit]
-                alone = peak[WIDTH:]
+                alone = peak[WIDTH : WIDTH + 1]
                 score_atom(atoms[offered], variances[offered], units, log_cdf, unit, alone, work)
                 if not math.log(rng.random()) > log_logistic(alone[0] - peak[i] - math.log(total)):
                     chosen = offered
@@ -88,4 +89,4 @@ def allocate_tagged(
                 score_atom(atoms[chosen], variances[chosen], units, log_cdf, unit, rest, work)
                 add_log_weight(tags[chosen], unit, rest, weight_table)
                 exponentiate(rest, peak[i + 1 :])
-    compact(clusters, used, table.moved_to)
+    compact(clusters, used, moved_to)

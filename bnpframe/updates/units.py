@@ -113,10 +113,12 @@ def score_atom(atom: Array, variance: float, units: Units, log_cdf: Any, start: 
     w0, w1, w2, w3 = work[0], work[1], work[2], work[3]
     for i in range(out.size):
         out[i] = w0 * f0[i] + w1 * f1[i] + w2 * f2[i] + w3 * f3[i]
-    for f in range(4, len(features)):
-        feature, weight = features[f, start:], work[f]
+    last = len(features) - 1
+    for f in range(4, last + 1, 3):  # three at a time, so that `out` is read less often
+        f0, f1, f2 = features[f, start:], features[min(f + 1, last), start:], features[min(f + 2, last), start:]
+        w0, w1, w2 = work[f], work[f + 1] if f < last else 0.0, work[f + 2] if f + 1 < last else 0.0
         for i in range(out.size):
-            out[i] += weight * feature[i]
+            out[i] += w0 * f0[i] + w1 * f1[i] + w2 * f2[i]
 
 
 @bare

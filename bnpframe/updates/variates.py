@@ -84,28 +84,6 @@ def truncated_normal(rng: Rng, lower: float, upper: float) -> float:
             return sign * (near + step)
 
 
-@inlined
-def _exit_to_hitting(x: float) -> float:
-    """The density of Brownian motion's exit from (-1, 1) at time x, over twice that of its first passage at 1."""
-    if x < 0.64:
-        r = math.exp(-4 / x)
-        return 1 - r * (3 - r * r * (5 - 7 * r**3))
-    r = math.exp(-(math.pi**2) * x)
-    return (math.pi * x / 2) ** 1.5 * math.exp(0.5 / x - math.pi**2 * x / 8) * (1 - r * (3 - r * r * (5 - 7 * r**3)))
-
-
-@bare
-def polya_gamma(rng: Rng, tilt: float) -> float:
-    """The Polya-Gamma law PG(1, tilt), by rejection from an inverse Gaussian. Half the tries or more succeed.
-
-    The density's series are those of Polson, Scott and Windle (2013), summed to rounding error.
-    """
-    while True:
-        x = inverse_gaussian(rng, abs(tilt) / 2, 1.0)
-        if not rng.random() > _exit_to_hitting(x):
-            return x / 4
-
-
 @template
 def slice_sample(rng: Rng, log_density: Any, x: float, width: float, context: Any) -> float:
     """One slice update of x under `log_density(x, context)`, shrinking a window of this width (Neal 2003)."""
