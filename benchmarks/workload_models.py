@@ -1,0 +1,175 @@
+"""The seven workloads of `workloads.py`: their data, priors, lengths, peers and targets."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from formulaic import model_matrix
+
+import bnpframe as bnp
+
+
+class Peer(NamedTuple):
+    package: str
+    sweeps: int
+    recorded: float
+    """Effective draws a second, from one earlier run of all the peers on an AMD EPYC."""
+    method: str = ""
+    caveat: str = ""
+
+
+@dataclass(frozen=True)
+class Workload:
+    """With a `discount`, a mixture over rows with strength 1 and base N(0, I). Otherwise effects are normal."""
+
+    data: str
+    response: str
+    covariates: str
+    sweeps: int
+    reach: int
+    goal: int
+    peers: list[Peer]
+    link: str = "identity"
+    discount: float | None = None
+    sigma2: tuple[float, float] | None = None
+    coef_sd: float | None = None
+    group: str | None = None
+    mixed: int = 0
+    """How many of the design's first columns vary by group."""
+    cov: tuple[float, float] | None = None
+
+    def load(self, folder):
+        if self.data.endswith(".csv"):
+            return pd.read_csv(folder / self.data)
+        data = bnp.datasets.load(self.data)
+        return data.astype(dict.fromkeys(data.select_dtypes(exclude="number"), "category"))
+
+    def model(self, data):
+        formula, options = f"{self.response} ~ {self.covariates}", {"link": self.link}
+        if self.sigma2:
+            by_cluster = self.discount is not None and self.covariates != "1"
+            sigma2 = bnp.dist.InverseGamma(*self.sigma2)
+            options["kernel"] = bnp.kernel("normal", sigma2=sigma2, heteroscedastic=by_cluster)
+        if self.coef_sd:
+            options["coef"] = bnp.coef("normal", mean=0, sd=self.coef_sd)
+        if self.group:
+            formula += f" + ({'1' if self.mixed == 1 else self.covariates} | {self.group})"
+            options["prior"] = bnp.prior("normal", cov=bnp.dist.InverseWishart(*self.cov))
+        if self.discount is not None:
+            formula = f"{self.response} ~ 0 + ({self.covariates} | rows())"
+            options["prior"] = (
+                bnp.prior("pitman_yor", discount=self.discount, strength=1, cov=1)
+                if self.discount
+                else bnp.prior("dp", alpha=1, cov=1)
+            )
+        return bnp.Model(formula, data, **options)
+
+    def watched(self, posterior):
+        chain = posterior.isel(chain=0)
+        if self.discount is not None:
+            return pd.DataFrame({name: chain[name].values for name in ("n_clusters", "entropy")})
+        draws = dict(zip(chain["coef"].values, chain["beta"].values.T, strict=True))
+        if self.sigma2:
+            draws["sigma2"] = chain["sigma2"].values
+        for i, j in zip(*np.tril_indices(self.mixed), strict=True):
+            draws[f"cov[{i}, {j}]"] = chain[f"cov_{self.group}"].values[:, i, j]
+        return pd.DataFrame(draws)
+
+    def for_peers(self, data):
+        """The data and the priors as plain numbers."""
+        y, x = model_matrix(f"{self.response} ~ {self.covariates}", data)
+        table = pd.DataFrame(x.to_numpy()).add_prefix("x").assign(y=y.to_numpy()[:, -1])
+        settings = {"link": self.link, "discount": self.discount, "coef_sd": self.coef_sd, "mixed": self.mixed}
+        if self.sigma2:
+            settings["sigma2_shape"], settings["sigma2_scale"] = self.sigma2
+        if self.group:
+            settings["cov_df"], settings["cov_scale"] = self.cov
+            table["group"] = pd.factorize(data[self.group])[0] + 1
+        return table, settings
+
+
+APPROXIMATE = "a finite importance sample, so not exact"
+UNCORRELATED = "another prior: it has no correlated effects"
+DDE = {"data": "cpp_dde.csv", "response": "scale(gest)", "covariates": "1 + scale(dde)", "sigma2": (2, 1)}
+PIMA = {
+    "data": "pima",
+    "response": "type",
+    "covariates": " + ".join(f"scale({name})" for name in ["npreg", "glu", "bp", "skin", "bmi", "ped", "age"]),
+    "coef_sd": 2.5,
+    "sweeps": 100_000,
+}
+
+WORKLOADS = {
+    # BNPmix's marginal sampler misses the exact posterior of a location mixture, so it is no peer here.
+    # On the regressions it is the slowest by far, and a run of minutes is too short to estimate its ESS.
+    "galaxies": Workload(
+        "galaxies",
+        "scale(velocity)",
+        "1",
+        discount=0,
+        sigma2=(2, 0.1),
+        sweeps=100_000,
+        reach=20,
+        goal=100,
+        peers=[Peer("BNPmix", 50_000, 459, "ICS", APPROXIMATE), Peer("BNPmix", 100_000, 39, "slice")],
+    ),
+    "dde": Workload(
+        **DDE,
+        discount=0,
+        sweeps=50_000,
+        reach=20,
+        goal=100,
+        peers=[Peer("BNPmix", 30_000, 2.6, "slice"), Peer("BNPmix", 30_000, 2.4, "ICS", APPROXIMATE)],
+    ),
+    "dde_py": Workload(
+        **DDE,
+        discount=0.5,
+        sweeps=30_000,
+        reach=50,
+        goal=200,
+        peers=[Peer("BNPmix", 30_000, 0.5, "ICS", APPROXIMATE)],
+    ),
+    "exam": Workload(
+        "mlmRev/Exam",
+        "normexam",
+        "standLRT",
+        group="school",
+        mixed=2,
+        cov=(4, 0.1),
+        sigma2=(1, 1),
+        coef_sd=10,
+        sweeps=50_000,
+        reach=30,
+        goal=100,
+        peers=[Peer("Bambi", 5000, 434, caveat=UNCORRELATED), Peer("JAGS", 4000, 333), Peer("MCMCpack", 2000, 81)],
+    ),
+    "contraception": Workload(
+        "mlmRev/Contraception",
+        "use",
+        "scale(age) + urban + livch",
+        link="logit",
+        group="district",
+        mixed=1,
+        cov=(3, 0.5),
+        coef_sd=2.5,
+        sweeps=20_000,
+        reach=5,
+        goal=20,
+        peers=[Peer("Bambi", 5000, 316), Peer("JAGS", 4000, 99)],
+    ),
+    "pima_probit": Workload(
+        **PIMA,
+        link="probit",
+        reach=5,
+        goal=20,
+        peers=[Peer("MCMCpack", 50_000, 4100), Peer("bayesm", 50_000, 2100), Peer("Bambi", 10_000, 4700)],
+    ),
+    "pima_logit": Workload(
+        **PIMA,
+        link="logit",
+        reach=1,
+        goal=10,
+        peers=[Peer("bayesm", 100_000, 29_000), Peer("Bambi", 10_000, 4000), Peer("MCMCpack", 100_000, 1400)],
+    ),
+}
