@@ -63,6 +63,7 @@ class Model:
         choices = Choices.resolve(parse(formula).groups, prior, kernel, link, coef)
         context = _callers_names(f"{formula} {weights if isinstance(weights, str) else ''} {choices.on}")
         self._spec = Specification(formula, load_frame(data), choices, weights, missing, context)
+        choices.coef.describe(self._spec.structure.coefs)  # refuses a misspelt coefficient now, not at the fit
         design = self._spec.design
         warn_if_collinear(design.x)
         if design.response and not choices.link.discrete:

@@ -12,7 +12,10 @@ from .term import BarTerm
 MOST_LINES = 30
 """In one section."""
 
-_SYMBOLS = {name: f"\\{name} " for name in ("alpha", "beta", "eta", "Phi")} | {"sigma2": r"\sigma^2 ", "~": r"\sim "}
+_SYMBOLS = {name: f"\\{name} " for name in ("alpha", "beta", "eta", "Phi", "sum")} | {
+    "sigma2": r"\sigma^2 ",
+    "~": r"\sim ",
+}
 _SYMBOLS |= {"<=": r"\le ", "<": r"\lt ", ">": r"\gt "}
 _TOKEN = re.compile(f"{OPEN}(?P<text>.*?){CLOSE}|(?P<power>(?<=\\d)e[+-]\\d+)|(?P<word>[A-Za-z]\\w*)|<=|.", re.DOTALL)
 
@@ -34,36 +37,47 @@ def sections(model: Structure) -> dict[str, list[str]]:
 
 
 def _response(model: Structure) -> list[str]:
+    observation = _category(model) if model.link.discrete else _measurement(model)
+    return [observation, _predictor(model), *describe_options(model.link)]
+
+
+def _category(model: Structure) -> str:
     assert model.design.response is not None
     y, link = verbatim(model.design.response.name), name_of(model.link)
+    if model.ordinal:
+        return f"{link.removeprefix('ordered_')}(P({y}[i] <= c)) = cut[c] - eta[i]"
+    return f"{link}(P({y}[i] = {verbatim(str(model.labels[1]))})) = eta[i]"
+
+
+def _measurement(model: Structure) -> str:
+    response = model.design.response
+    assert response is not None
+    y, remark = verbatim(response.name), ""
+    if response.values is None:
+        y, remark = "y", verbatim(f", censored as in {response.name}")
+    left = f"{y}[i]" if model.link.linear else f"{name_of(model.link)}({y}[i])"
+    scale = "sigma2[k[i]]" if model.variance_group else "sigma2"
+    if model.design.weights is not None:
+        scale += " / weight[i]"
+    arguments = ", ".join(["eta[i]", scale, *(declared.name for declared in own_fields(model.kernel))])
+    return f"{left} ~ {type(model.kernel).__name__}({arguments}){remark}"
+
+
+def _predictor(model: Structure) -> str:
     parts = ["x[i]'beta"] if len(model.coefs.names) > model.ordinal else []
-    parts += ["offset[i]"] if model.design.offset.any() else []
+    if model.design.offset.any():
+        parts.append("offset[i]")
     for term in model.terms:
         unit = "i" if term.design.over_rows else f"{verbatim(term.group)}[i]"
         parts.append(f"b[{unit}]" if term.design.z.has_intercept and len(term.columns) == 1 else f"z[i]'b[{unit}]")
-    predictor = f"eta[i] = {' + '.join(parts) or 0}"
-    if model.link.discrete:
-        shape = describe_options(model.link)
-        if model.ordinal:
-            return [f"{link.removeprefix('ordered_')}(P({y}[i] <= c)) = cut[c] - eta[i]", predictor, *shape]
-        return [f"{link}(P({y}[i] = {verbatim(str(model.labels[1]))})) = eta[i]", predictor, *shape]
-    scale = ("sigma2[k[i]]" if model.variance_group else "sigma2") + (
-        " / w[i]" if model.design.weights is not None else ""
-    )
-    shape = "".join(f", {declared.name}" for declared in own_fields(model.kernel))
-    left = f"{y}[i]" if model.link.linear else f"{link}({y}[i])"
-    censored = verbatim(", censored") if model.censored else ""
-    return [
-        f"{left} ~ {type(model.kernel).__name__}(eta[i], {scale}{shape}){censored}",
-        predictor,
-        *describe_options(model.link),
-    ]
+    return f"eta[i] = {' + '.join(parts) or 0}"
 
 
 def _term(model: Structure, term: BarTerm) -> list[str]:
     atom = "(b, sigma2)" if term.carries_variance else "b"
     centred = ", centred at their means" if term.means.any() else ""
-    about = verbatim(f", for {term.info.n_units:,} units; z holds {', '.join(term.columns[:12])}{centred}")
+    columns = ", ".join(term.columns[:12]) + (", ..." if len(term.columns) > 12 else "")
+    about = verbatim(f", for {term.info.n_units:,} units; z holds {columns}{centred}")
     return [f"{atom} ~ G{about}", *term.prior.describe(term.info), *term.covariance.describe(term.columns)]
 
 

@@ -45,6 +45,14 @@ def check_size(values: float, what: str, advice: str) -> None:
         )
 
 
+def in_turn(function: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iterator[Result]:
+    """For pieces that use threads themselves."""
+    with reporter(None if len(pieces) > 1 else False, "Predicting", "parts", delay=2.0) as report:
+        for done, piece in enumerate(pieces, 1):
+            yield function(piece)
+            report(done, len(pieces))
+
+
 def in_parallel(function: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iterator[Result]:
     """In order, on a few threads, with a progress bar if it takes long. The first piece compiles what is needed."""
     threads = min(os.cpu_count() or 1, 4)

@@ -1,7 +1,7 @@
 """`effects` and `contrast`: a functional over a grid of focal covariates."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,9 +31,10 @@ _TAKEN = ("y", "q", "category", "chain", "draw", "estimate", "lower", "upper", "
 
 def focal_values(encoder: Encoder, focal: Any) -> dict[str, Any]:
     """A name alone, or a value of None, stands for a factor's levels or for a grid over a covariate's range."""
-    if not isinstance(focal, str | Mapping | list | tuple):
+    names = [focal] if isinstance(focal, str) else focal
+    if not isinstance(names, Mapping | list | tuple) or any(map(pd.api.types.is_list_like, names)):
         raise BnpframeError(f"Give the focal covariates as a dict, such as {{'x': '-3:0.5:3'}}, not {focal!r}.")
-    given = focal if isinstance(focal, Mapping) else dict.fromkeys([focal] if isinstance(focal, str) else focal)
+    given = focal if isinstance(focal, Mapping) else dict.fromkeys(names)
     found: dict[str, Any] = {}
     for name, values in given.items():
         if name not in encoder.table:
@@ -49,11 +50,11 @@ def focal_values(encoder: Encoder, focal: Any) -> dict[str, Any]:
 def _axis(name: str, column: pd.Series, values: Any, numeric: bool) -> Any:
     if values is None:
         few = not numeric or column.nunique() <= FEW_VALUES
-        values = _levels(column) if few else np.linspace(column.min(), column.max(), GRID_POINTS)
+        values = _levels(column) if few else np.linspace(float(column.min()), float(column.max()), GRID_POINTS)
     is_range = isinstance(values, str) and pd.api.types.is_numeric_dtype(column) and column.dtype != bool
     if numeric or is_range:
         return numbers(values, repr(name))
-    return list(values) if np.ndim(values) else [values]
+    return list(values) if pd.api.types.is_list_like(values) else [values]
 
 
 def _levels(column: pd.Series) -> list[Any]:
@@ -86,15 +87,25 @@ def _evaluate(
     first = rows_at(grid.iloc[:step])
     width = max(each.width(functional.from_moments) for each in first)
     profiles = max(len(rest.shares) for rest in backgrounds)
-    positions = budget.choose_draws(first, len(grid) * profiles * width * functional.evaluations)
+    # A focal group may be a known one only in a later block, and its effects may have been thinned.
+    later_groups = len(grid) > step and any(name in fits[0].spec.encoder.group_columns for name in focal)
+    neediest = [Rows.observed(fit, fit.model.design) for fit in fits] if later_groups else first
+    positions = budget.choose_draws(neediest, len(grid) * profiles * width * functional.evaluations)
     draws, points = len(positions) * sum(fit.chains for fit in fits), len(functional.points)
     budget.check_size(len(grid) * draws * points, "These effects", "Use fewer focal values.")
-    pieces, combine = [], _of_average if others == "marginal" else _average_of
-    for start in range(0, len(grid), step):
+    combine = _of_average if others == "marginal" else _average_of
+
+    def block(start: int) -> Values:
         rows = rows_at(grid.iloc[start : start + step]) if start else first
         predictors = [Predictor(each, positions) for each in rows]
-        pieces.append(combine(predictors, backgrounds, functional, draws * (width + 2 * points)))
-    return (np.concatenate([piece[0] for piece in pieces]), np.concatenate([piece[1] for piece in pieces])), positions
+        return combine(predictors, backgrounds, functional, draws * (width + 2 * points))
+
+    return _joined(budget.in_turn(block, range(0, len(grid), step))), positions
+
+
+def _joined(pieces: Iterable[Values]) -> Values:
+    estimates, draws = zip(*pieces, strict=True)
+    return np.concatenate(estimates), np.concatenate(draws)
 
 
 def _of_average(
@@ -109,8 +120,7 @@ def _of_average(
         ]
         return functional(pooled(laws))
 
-    found = list(budget.in_parallel(at, range(predictors[0].rows.size // len(backgrounds[0].shares))))
-    return np.concatenate([estimate for estimate, _ in found]), np.concatenate([draws for _, draws in found])
+    return _joined(budget.in_turn(at, range(predictors[0].rows.size // len(backgrounds[0].shares))))
 
 
 def _average_of(

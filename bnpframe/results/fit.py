@@ -112,7 +112,7 @@ class Fit:
             raise BnpframeError(
                 f"This model has several {kind}s, so say which with group=: {', '.join(map(repr, terms))}."
             )
-        if group is not None and group not in terms:
+        if group is not None and group not in list(terms):
             raise BnpframeError(f"group={group!r} names no {kind}. {did_you_mean(group, terms)}")
         return terms[group or next(iter(terms))]
 

@@ -80,6 +80,7 @@ class Functional:
 
     @classmethod
     def parse(cls, model: Structure, what: str | None, y: Any, q: Any, latent: bool) -> Self:
+        latent = bool(latent)
         implied = "quantile" if q is not None else "pdf" if y is not None else default_name(model, latent)
         name, discrete = implied if what is None else what, model.link.discrete and not latent
         _check_request(model, name, y, q, latent)

@@ -1,18 +1,20 @@
 """Predictive laws, one for each cell and draw: of single rows, of rows averaged together, and of pooled fits."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Protocol
 
 import numpy as np
-from scipy import special
 
 from ..engine.jit import call
-from . import mass
+from . import budget, mass
 from .predictor import Predictor
 
 CHUNK = 1_500_000
 """Components held at a time by one thread."""
+
+HUGE = 1e300
+"""A second moment above this has been cut off by the link, so no variance can be had from it."""
 
 Moments = tuple[np.ndarray, np.ndarray]
 
@@ -22,11 +24,14 @@ class Law(Protocol):
 
     draws: int
 
-    def log_mass(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray: ...
+    def log_mass(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        """The log density where the bounds are equal, and otherwise the log probability between them."""
 
-    def log_categories(self) -> np.ndarray: ...
+    def log_categories(self) -> np.ndarray:
+        """The log probabilities under a binary or ordinal link."""
 
-    def moments(self, latent: bool) -> Moments: ...
+    def moments(self, latent: bool) -> Moments:
+        """The mean and variance of the latent response, or of a continuous response itself."""
 
 
 def chunks(size: int, cost_each: int) -> Iterator[slice]:
@@ -41,6 +46,8 @@ def log_mean(values: np.ndarray, axis: int = 1) -> np.ndarray:
 
 
 class RowLaws:
+    """A cell for each row."""
+
     def __init__(self, predictor: Predictor, rows: slice) -> None:
         self._predictor, self._rows, self.draws = predictor, rows, predictor.draws
 
@@ -68,7 +75,7 @@ class RowLaws:
         first, second = self._predictor.model.link.normal_moments(mean, np.broadcast_to(sd**2 + spread, mean.shape))
         first, second = np.sum(weight * first, axis=2), np.sum(weight * second, axis=2)
         with np.errstate(over="ignore"):
-            return first, np.maximum(second - first**2, 0)
+            return first, np.where(second > HUGE, np.inf, np.maximum(second - first**2, 0))
 
 
 class AveragedLaw:
@@ -82,24 +89,27 @@ class AveragedLaw:
         ]
 
     def log_mass(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-        totals = [
-            log_mean(
-                RowLaws(self._predictor, rows).log_mass(lower, upper) + np.log(shares * len(shares))[..., None], axis=0
-            )
-            for rows, shares in self._chunks
-        ]
-        return special.logsumexp(totals, axis=0)[None]
+        def total(chunk: tuple[slice, np.ndarray]) -> np.ndarray:
+            rows, shares = chunk
+            logs = RowLaws(self._predictor, rows).log_mass(lower, upper)
+            return log_mean(logs + np.log(shares * len(shares))[..., None], axis=0)
+
+        with np.errstate(invalid="ignore"):  # NaN marks the points that were not asked for
+            return reduce(np.logaddexp, budget.in_parallel(total, self._chunks))[None]
 
     log_categories = RowLaws.log_categories
 
     def moments(self, latent: bool) -> Moments:
-        origin, first, second = None, 0.0, 0.0
+        """Sums are taken about the first row's mean, so that a large mean does not swamp the variance."""
+        origin, first, second = None, np.zeros((1, self.draws)), np.zeros((1, self.draws))
         for rows, shares in self._chunks:
             mean, variance = RowLaws(self._predictor, rows).moments(latent)
             origin = mean[:1] if origin is None else origin
-            first = first + shares.T @ (mean - origin)
-            second = second + shares.T @ (variance + (mean - origin) ** 2)
-        return origin + first, np.maximum(second - first**2, 0)  # type: ignore[operator]
+            with np.errstate(over="ignore"):
+                first += shares.T @ (mean - origin)
+                second += shares.T @ (variance + (mean - origin) ** 2)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return origin + first, np.where(second > HUGE, np.inf, np.maximum(second - first**2, 0))
 
 
 class PooledLaws:

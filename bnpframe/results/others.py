@@ -68,7 +68,7 @@ def background(encoder: Encoder, others: str, focal: Mapping[str, Any]) -> Backg
         first, counts = _distinct(table[[name for name in table if name not in focal]])
         return Background(table.iloc[first], counts / len(table))
     if others == "zero":
-        row = table.iloc[:1].assign(**dict.fromkeys(numeric, 0.0))
+        row = _at_zero(encoder, table.iloc[:1], numeric)
         return Background(_at_baseline(encoder, row, factors), np.ones(1), sparse.eye(1))
     profile = _kmeans(table, numeric, factors) if others == "clustered" else np.zeros(len(table), int)
     sizes = np.bincount(profile)
@@ -85,6 +85,18 @@ def _distinct(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     for place in range(frame.shape[1]):
         key = pd.factorize(key * len(frame) + pd.factorize(frame.iloc[:, place])[0])[0]
     return np.unique(key, return_index=True, return_counts=True)[1:]
+
+
+def _at_zero(encoder: Encoder, row: pd.DataFrame, numeric: list[str]) -> pd.DataFrame:
+    row = row.assign(**dict.fromkeys(numeric, 0.0))
+    try:
+        encoder.encode(row)
+    except BnpframeError as error:
+        raise BnpframeError(
+            f"others='zero' puts {', '.join(map(repr, numeric))} at 0, where the formula cannot be worked out. "
+            "Use others='mean', or give values among the focal covariates."
+        ) from error
+    return row
 
 
 def _at_baseline(encoder: Encoder, row: pd.DataFrame, factors: list[str]) -> pd.DataFrame:

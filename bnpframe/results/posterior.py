@@ -103,7 +103,7 @@ def scalars(posterior: xr.Dataset, names: str | Iterable[str] | None = None) -> 
         every = {label: draws for name in wanted for label, draws in _flatten(posterior[name]).items()}
         return {label: draws for label, draws in every.items() if (draws != draws.flat[0]).any() or draws.size == 1}
     found: dict[str, np.ndarray] = {}
-    for name in [names] if isinstance(names, str) else names:
+    for name in [names] if isinstance(names, str) or not isinstance(names, Iterable) else names:
         if name in posterior.data_vars:
             found |= _flatten(posterior[name])
             continue

@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..data.columns import load_frame
 from ..errors import BnpframeError, did_you_mean
-from ..formula import Design
+from ..formula import Design, Encoder
 from . import budget
 from .fit import Fit
 from .functionals import NAMES, Functional
@@ -28,7 +28,20 @@ def encode(fit: Fit, data: Any, groups: str = "known", *, response: bool = False
         design = fit.spec.design
         unseen = tuple(replace(term, codes=-1 - term.codes) for term in design.terms) if groups == "new" else None
         return replace(design, terms=unseen) if unseen else design
-    return fit.spec.encoder.encode(load_frame(data), response=response, weights=weights, groups=groups == "known")
+    frame, encoder = load_frame(data), fit.spec.encoder
+    if groups == "known":
+        _require_groups(encoder, frame)
+    return encoder.encode(frame, response=response, weights=weights, groups=groups == "known")
+
+
+def _require_groups(encoder: Encoder, frame: pd.DataFrame) -> None:
+    present = {*map(str, frame.columns), *frame.index.names}  # the encoder has its own advice for an index
+    for name in encoder.group_columns:
+        if name not in present and name not in encoder.covariates:
+            raise BnpframeError(
+                f"The data has no column {name!r}, which holds the groups. Add it: a label that the fit has not seen "
+                "stands for a new group. Or use predict(..., groups='new')."
+            )
 
 
 def check_level(level: float) -> None:
@@ -47,6 +60,15 @@ def read_weight(fit: Fit, weight: Any, kept: np.ndarray) -> np.ndarray:
     if fit.model.link.discrete and (values != 1).any():
         raise BnpframeError("weight has no part under a binary or ordinal link, which fixes the errors' scale.")
     return values
+
+
+def _aligned(weight: Any, index: pd.Index) -> Any:
+    """A Series is matched by its index, as it is in `Model`."""
+    if not isinstance(weight, pd.Series) or weight.index.equals(index):
+        return weight
+    if not weight.index.is_unique or not index.isin(weight.index).all():
+        raise BnpframeError("The index of weight does not match the data's. To match by position, pass weight.values.")
+    return weight.reindex(index)
 
 
 def band(draws: np.ndarray, level: float, axis: int) -> np.ndarray:
@@ -94,7 +116,10 @@ def predict(
     if any(not np.array_equal(design.kept, kept) for design in designs):
         raise BnpframeError("The pooled fits used different rows, so give predict() the rows that you want.")
     budget.check_size(3 * len(kept) * points, "These predictions", "Ask for fewer rows or points at a time.")
-    rows = [Rows(fit, design, read_weight(fit, weight, kept)) for fit, design in zip(fits, designs, strict=True)]
+    rows = [
+        Rows(fit, design, read_weight(fit, _aligned(weight, design.index), kept))
+        for fit, design in zip(fits, designs, strict=True)
+    ]
     width = max(each.width(functional.from_moments) for each in rows)
     positions = budget.choose_draws(rows, size * width * functional.evaluations)
     predictors = [Predictor(each, positions) for each in rows]

@@ -186,7 +186,10 @@ class Results(Estimates):
         return mixing.mixing_density(self._fit, self._fit.term(group), coef, values, bandwidth, level)
 
     def to_arviz(self, log_likelihood: bool = True) -> xr.DataTree:
-        """The posterior and each row's log likelihood, in ArviZ's layout."""
+        """The posterior and each row's log likelihood, in ArviZ's layout.
+
+        ArviZ before version 1 needs `az.from_datatree` around it.
+        """
         return as_tree(self._fit, self.posterior, log_likelihood)
 
     @property

@@ -1,0 +1,1 @@
+from results.conftest import no_stray_warnings  # noqa: F401
