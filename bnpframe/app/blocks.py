@@ -26,6 +26,7 @@ _PHRASES = {
     ),
     r"cannot be part of a saved or shared formula": "cannot be used here",
     r"Such a formula may": "A formula may",
+    r" bnp\.cross_validate refits, and has no such limit\.": "",
     r"bnp\.dist\.": "",
     r"a distribution from bnp\.dist": "a distribution such as Gamma(2, 1)",
 }

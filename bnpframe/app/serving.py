@@ -14,7 +14,15 @@ from ..errors import BnpframeError
 from .guard import Guard
 from .shell import make_app
 from .stages import Stage
+from .tasks import any_running
 from .workspace import Workspace
+
+
+class _Server(uvicorn.Server):
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().shutdown(sockets)
+        if any_running():
+            os._exit(0)  # threads cannot be stopped, and Python would wait for results that nobody will see
 
 
 def serve(stage: Stage | None, port: int, *, announce: Callable[[str], None], browse: bool) -> None:
@@ -38,4 +46,4 @@ def serve(stage: Stage | None, port: int, *, announce: Callable[[str], None], br
     if browse:
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
     with listener, contextlib.suppress(KeyboardInterrupt):
-        uvicorn.Server(config).run([listener])
+        _Server(config).run([listener])

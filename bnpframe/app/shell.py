@@ -10,6 +10,7 @@ from ..frontend.markup import stylesheet
 from .guard import MOST_UPLOAD_BYTES
 from .panels import Page, button, slot
 from .screens import compare, data, explore, model, predict, results, ridge, save
+from .tasks import Outcome
 from .workspace import Workspace
 
 _SCREENS = {
@@ -69,7 +70,9 @@ def _serve_shell(page: Page) -> None:
     @reactive.effect
     @reactive.event(page.input.current)
     def _choose() -> None:
-        work.current.set(page.input.current())
+        if page.input.current() != work.current():
+            work.current.set(page.input.current())
+            work.sampler.outcome.set(Outcome())  # its warnings were about another fit
 
     @reactive.effect
     @reactive.event(page.input.stop)

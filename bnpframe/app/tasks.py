@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -11,6 +12,8 @@ from shiny import reactive
 
 from ..errors import BnpframeError
 from ..frontend.notices import listening
+
+_working: set[int] = set()
 
 
 @dataclass
@@ -23,6 +26,7 @@ class Outcome:
 def attempt(job: Callable[[], Any]) -> Outcome:
     """No failure may end the session, which would take the user's place on the page with it."""
     outcome = Outcome()
+    _working.add(threading.get_ident())
     try:
         with listening(outcome.warnings.append):
             outcome.value = job()
@@ -33,16 +37,22 @@ def attempt(job: Callable[[], Any]) -> Outcome:
     except Exception as error:
         logging.getLogger("bnpframe").exception("The workbench met an unexpected error")
         outcome.error = BnpframeError(f"That failed unexpectedly: {type(error).__name__}: {error}")
+    finally:
+        _working.discard(threading.get_ident())
     return outcome
 
 
+def any_running() -> bool:
+    return bool(_working)
+
+
 class Task:
-    """Runs one job at a time. A new job supersedes the last, whose outcome is then never seen."""
+    """A slot for one job. A new job supersedes the last, whose outcome is then never seen."""
 
     def __init__(self) -> None:
         self.outcome = reactive.value(Outcome())
         self.busy = reactive.value(False)
-        self._pool = ThreadPoolExecutor(1, "bnpframe-task")
+        self._pool = ThreadPoolExecutor(2, "bnpframe-task")  # a superseded job runs on, and must not hold up the next
         self._running: asyncio.Task[None] | None = None
         self._key: Any = None
 

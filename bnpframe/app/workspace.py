@@ -103,17 +103,13 @@ class Sampler:
     async def _watch(self, job: Callable[[Report], Results], then: Callable[[Results], None]) -> None:
         running = asyncio.ensure_future(asyncio.to_thread(attempt, lambda: self._sample(job)))
         finished = False
-        try:
-            while not finished:
-                finished = bool((await asyncio.wait([running], timeout=POLL_SECONDS))[0])
-                async with reactive.lock():
-                    with reactive.isolate():
-                        self.progress.set(None if finished else (*self._counts, self._stop.is_set()))
-                        if finished and not self._abandoned:
-                            self.outcome.set(outcome := running.result())
-                            if outcome.error is None:
-                                then(outcome.value)
-                    await reactive.flush()
-        except asyncio.CancelledError:  # the server is closing, and waits for this thread
-            self.stop()
-            raise
+        while not finished:
+            finished = bool((await asyncio.wait([running], timeout=POLL_SECONDS))[0])
+            async with reactive.lock():
+                with reactive.isolate():
+                    self.progress.set(None if finished else (*self._counts, self._stop.is_set()))
+                    if finished and not self._abandoned:
+                        self.outcome.set(outcome := running.result())
+                        if outcome.error is None:
+                            then(outcome.value)
+                await reactive.flush()

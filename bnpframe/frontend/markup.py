@@ -25,15 +25,16 @@ def stylesheet() -> str:
 
 def cells_html(header: list[str], rows: Iterable[list[str]], wordy: Iterable[int] = ()) -> str:
     """A table whose first column labels the rows. The `wordy` columns are set flush left."""
-    style = dict.fromkeys([0, *wordy], ' class="words"')
+    words = {0, *wordy}
 
     def line(cells: list[str], tag: str) -> str:
-        return (
-            f"<tr>{''.join(f'<{tag}{style.get(i, str())}>{escape(cell)}</{tag}>' for i, cell in enumerate(cells))}</tr>"
-        )
+        opened = (f'<{tag} class="words">' if place in words else f"<{tag}>" for place in range(len(cells)))
+        return f"<tr>{''.join(f'{a}{escape(cell)}</{tag}>' for a, cell in zip(opened, cells, strict=True))}</tr>"
 
-    body = "".join(line(row, "td") for row in rows)
-    return f'<div class="sheet"><table><thead>{line(header, "th")}</thead><tbody>{body}</tbody></table></div>'
+    # A summary's tables share their columns' widths, and a table of few columns is not stretched.
+    shape = "summary" if header[-2:] == ["R-hat", "ESS"] else "narrow" if len(header) < 5 else ""
+    head, body = line(header, "th"), "".join(line(row, "td") for row in rows)
+    return f'<div class="sheet {shape}"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
 
 
 def table_html(title: str, frame: pd.DataFrame, most: int = 500) -> str:
@@ -44,10 +45,7 @@ def table_html(title: str, frame: pd.DataFrame, most: int = 500) -> str:
 
 
 def facts_html(facts: Iterable[tuple[str, str]]) -> str:
-    items = "".join(
-        f"<div{' class=wide' * (len(value) > 28)}><dt>{escape(label)}</dt><dd>{escape(value)}</dd></div>"
-        for label, value in facts
-    )
+    items = "".join(f"<div><dt>{escape(label)}</dt><dd>{escape(value)}</dd></div>" for label, value in facts)
     return f'<dl class="facts">{items}</dl>'
 
 

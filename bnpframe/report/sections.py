@@ -46,23 +46,26 @@ def model(result: "Results", summary: Summary) -> str:
 
 
 def data(result: "Results") -> str:
-    """Summaries only: a report is passed round, and the rows may be confidential."""
+    """Summaries only: a report is passed round, so it does not carry the table."""
     table, kept = result.model.data, result.model._spec.design.kept
     dropped = table[~kept]
     parts = [
         facts_html([("Rows given", f"{len(table):,}"), ("Used", f"{kept.sum():,}"), ("Dropped", f"{len(dropped):,}")])
     ]
     if len(dropped):
-        places = (~kept).nonzero()[0] + 1
-        named = ", ".join(map(str, places[:MOST_ROWS_NAMED])) + (", ..." if len(places) > MOST_ROWS_NAMED else "")
+        named = ", ".join(map(str, dropped.index[:MOST_ROWS_NAMED])) + ", ..." * (len(dropped) > MOST_ROWS_NAMED)
         gaps = dropped.isna().sum()
-        parts.append(f"<p>Dropped for a missing value, counting the rows from 1: {named}</p>")
+        parts.append(f"<p>Rows dropped for a missing value: {escape(named)}</p>")
+        if table.index.equals(pd.RangeIndex(len(table))):
+            parts.append(_aside("Rows count from 0."))
         if gaps.any():
             parts.append(table_html("Column", gaps[gaps > 0].to_frame("missing in dropped rows")))
         if others := int(dropped.notna().all(axis=1).sum()):
             parts.append(_aside(f"In {others:,} of them a term of the formula, such as a lag, has no value."))
     try:
-        described = describe(table[kept])
+        encoder = result.model._spec.encoder
+        labels = [name for name in encoder.group_columns if name in table and name not in encoder.covariates]
+        described = describe(table[kept].astype(dict.fromkeys(labels, str)))  # a group's number has no mean
     except BnpframeError as error:
         return "".join([*parts, notice_html(f"The columns cannot be described. {error}", "warning")])
     parts += [table_html(title, frame) for title, frame in described.tables.items()]
@@ -101,7 +104,7 @@ def plots(result: "Results") -> str:
     return "\n".join(parts)
 
 
-def bundled_name(table: pd.DataFrame, formula: str) -> str | None:
+def _bundled_name(table: pd.DataFrame, formula: str) -> str | None:
     """The bundled data set that these columns come from, unchanged."""
     for name in datasets.available().index:
         whole = datasets.load(name)
@@ -113,7 +116,7 @@ def bundled_name(table: pd.DataFrame, formula: str) -> str | None:
 
 def code(result: "Results", data_lines: Sequence[str] | None) -> str:
     table = result.model.data
-    if name := None if data_lines else bundled_name(table, result.model.formula):
+    if name := None if data_lines else _bundled_name(table, result.model.formula):
         data_lines = [source.call("data = bnp.datasets.load", name)]
     data_lines = data_lines or [
         f"# Name your file here. It holds the {len(table):,} rows that the model was given, in the same order.",

@@ -15,7 +15,7 @@ from ...frontend.values import parse_value, reading_options
 from ...tables import safe_csv
 from .. import blocks, stages
 from ..fields import Field, Signature, first_line, named, typed_options
-from ..panels import NO_DATA, Page, button, card, empty, screen, slot
+from ..panels import NO_DATA, Page, button, card, screen, slot
 from ..stages import Stage
 
 ROWS, COLUMNS = 100, 200
@@ -42,7 +42,7 @@ def layout() -> Tag:
     options = ui.tags.details(ui.tags.summary("Reading options"), slot("reading"), button("reread", "Read again"))
     opening = card(
         "Open",
-        ui.input_file("upload", "A CSV, Excel, SPSS, Stata or Parquet file", placeholder="or drop it here"),
+        ui.input_file("upload", "CSV, Excel, SPSS, Stata or Parquet", placeholder="or drop it here"),
         slot("open_notice"),
         options,
         ui.div(slot("example"), button("open_example", "Open"), class_="beside"),
@@ -53,6 +53,18 @@ def layout() -> Tag:
     )
     table = card(None, slot("table_head"), slot("table"), slot("paging"), class_="data-table")
     return screen([opening, changing], slot("reported"), table)
+
+
+def _welcome() -> Tag:
+    steps = {
+        "Data": "open a file or an example, on the left.",
+        "Model": "pick the variables and a prior, and press Run.",
+        "Results and Predict": "read the estimates, check convergence, and draw curves.",
+        "Save": "take away the fit, a report, and a Python script.",
+    }
+    items = (ui.tags.li(ui.strong(f"{tab}:"), f" {text}") for tab, text in steps.items())
+    note = ui.p("Nothing leaves this computer.", class_="aside")
+    return ui.div(ui.h3("Bayesian nonparametric regression"), ui.tags.ol(*items), note, class_="welcome")
 
 
 def _cell(value: Any) -> str:
@@ -87,7 +99,7 @@ def serve(page: Page) -> None:
 
     def table() -> Any:
         if (stage := work.stage()) is None:
-            return empty("Open a file or an example to begin. Nothing leaves this computer.")
+            return _welcome()
         start = parse_value(paging().get("start", ""))
         return HTML(_preview(stage.frame, max(0, min(start, len(stage.frame) - 1)) if isinstance(start, int) else 0))
 

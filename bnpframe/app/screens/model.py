@@ -38,22 +38,20 @@ _SAMPLING = [
 
 
 def layout() -> Tag:
-    variables = card(
-        "Variables",
-        *map(slot, ("variables", "grouping", "censoring", "censoring_options", "weights", "weights_notice")),
-    )
-    plugins = [
-        ui.div(
+    lists = ("variables", "grouping", "censoring", "censoring_options", "weights", "weights_notice")
+    plugins = {
+        kind: ui.div(
             *(slot(f"{kind}{part}") for part in ("", "_about", "_options", "_notice")),
             slot("only") if kind == "prior" else None,
             class_="plugin",
         )
         for kind in _KINDS
-    ]
+    }
+    variables = card("Variables", *map(slot, lists), plugins.pop("link"))
     sampling = ui.div(slot("sampling"), button("run", "Run", primary=True), class_="beside sampling")
     return ui.div(
         ui.div(variables, class_="stack"),
-        ui.div(card("Priors and errors", *plugins), class_="stack"),
+        ui.div(card("Priors and errors", *plugins.values()), class_="stack"),
         ui.div(
             card("Model", slot("formula"), slot("formula_notice"), sampling, slot("sampling_notice")),
             card("Equations", slot("equations")),
@@ -141,14 +139,16 @@ def _serve_plugin(page: Page, kind: str) -> Callable[[], tuple[str, list[Field],
     return lambda: (chosen["name"], list(options.fields()), options())
 
 
-def _terms_field(formula: str) -> list[Field]:
+def _terms_field(formula: str, prior: str) -> list[Field]:
     try:
         groups = parse(formula).groups
     except BnpframeError:
         return []
     help = "The other terms get normal effects."
-    field = Field("terms", "Only for", "several", named([*groups, ROWS]), placeholder="every group term", help=help)
-    return [field] if groups else []
+    field = Field(
+        "terms", "Use it only for", "several", named([*groups, ROWS]), placeholder="every group term", help=help
+    )
+    return [field] if groups and prior != "normal" else []
 
 
 def serve(page: Page) -> None:
@@ -156,7 +156,7 @@ def serve(page: Page) -> None:
     formula, plugins = _serve_lists(page), {kind: _serve_plugin(page, kind) for kind in _KINDS}
     help = "Precisions: a column, or such as 1/vi."
     weights = page.form("weights", lambda: [Field("text", "Weights", "text", named(work.columns()), "", "none", help)])
-    only = page.form("only", lambda: _terms_field(formula["text"]))
+    only = page.form("only", lambda: _terms_field(formula["text"], plugins["prior"]()[0]))
     sampling = page.form("sampling", lambda: _SAMPLING)
 
     def builder() -> Callable[[], Model]:
@@ -167,7 +167,7 @@ def serve(page: Page) -> None:
         def make() -> Model:
             if stage is None:
                 raise Incomplete(NO_DATA)
-            typed = {kind: (name, typed_options(*form)) for kind, (name, *form) in picked.items()}  # type: ignore[arg-type]
+            typed = {kind: (name, typed_options(form, answers)) for kind, (name, form, answers) in picked.items()}
             return build(stage, Request(text, weighting, typed, terms))
 
         return make
@@ -200,13 +200,12 @@ def serve(page: Page) -> None:
 
     def sampling_notice() -> Any:
         error = sampler.outcome().error
-        if isinstance(error, Mistake) and error.place != "sampling":  # it is shown in full beside its own control
+        if isinstance(error, Incomplete) or (isinstance(error, Mistake) and error.place != "sampling"):
+            # The preview shows the same beside its own control, for as long as it holds.
             return (
-                HTML(blocks.notice("Mend the mistake in red, and run again.", "warning").html)
-                if task.outcome().error
-                else None
+                HTML(blocks.notice("The model is not ready to run.", "warning").html) if task.outcome().error else None
             )
-        return None if isinstance(error, Incomplete) and not task.outcome().error else problem(error)
+        return problem(error)
 
     page.fill("sampling_notice", sampling_notice)
     awaited = reactive.value(False)

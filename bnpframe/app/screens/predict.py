@@ -54,7 +54,7 @@ def layout() -> Tag:
 
 def _focal_fields(mode: str, fit: Fitted | None) -> list[Field]:
     encoder = fit.result.model._spec.encoder if fit else None
-    names = [*encoder.covariates, *encoder.group_columns] if encoder else []
+    names = [*sorted(encoder.covariates, key=encoder.formula.find), *encoder.group_columns] if encoder else []
     if mode == "effects":
         return [Field("focal", "Focal covariates", "several", named(names), tuple(names[:1]), "none")]
     if mode == "contrast":
@@ -130,7 +130,9 @@ def _over_grid(fit: Fitted, mode: str, answers: Mapping[str, Any], grid: Mapping
             raise Incomplete("Choose a covariate, and give one value in each of the two boxes.")
         args, options = [name, pair[0][0], pair[1][0]], options | ({"at": focal} if focal else {})
     drawn = options | ({"kind": answers["kind"]} if answers["kind"] else {})
-    heading = _FUNCTIONALS[answers["what"]] + (f" by {', '.join(focal)}" if focal else "")
+    heading = (_FUNCTIONALS[answers["what"]] if answers["what"] else "Prediction") + (
+        f" by {', '.join(focal)}" if focal else ""
+    )
     shown = [blocks.figure(heading, getattr(result.plot, mode)(*args, **drawn))]
     lines = [call(f"{fit.name}.plot.{mode}", *args, **drawn)]
     if answers["numbers"]:
@@ -142,8 +144,10 @@ def _over_grid(fit: Fitted, mode: str, answers: Mapping[str, Any], grid: Mapping
 
 def serve(page: Page) -> None:
     work, task = page.work, page.task("predict_notice")
-    mode = page.form("mode", lambda: [Field("name", "Predict", "choice", _MODES)])
-    focal = page.form("focal", lambda: _focal_fields(mode["name"], work.fit()), lambda: mode["name"])
+    mode = page.form("mode", lambda: [Field("name", "Question", "choice", _MODES)])
+    focal = page.form(
+        "focal", lambda: _focal_fields(mode["name"], work.fit()), lambda: f"{mode['name']}_{work.current()}"
+    )
     hint = "its range; or 1, 2, 5; or 0:0.5:10"
     grid = page.form(
         "grid",

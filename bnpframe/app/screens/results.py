@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import pandas as pd
 from htmltools import Tag, TagList
@@ -74,7 +75,7 @@ def _statistics(fit: Fitted) -> list[Block]:
 def _groups(fit: Fitted) -> list[Block]:
     result, effects = fit.result, fit.result.random_effects
     shown = [
-        blocks.table(f"Effects of {frame.index.name}", frame)
+        blocks.table(f"Effects of {frame.index.name}", frame, corner=frame.index.name)
         for frame in (effects.values() if isinstance(effects, dict) else [effects])
     ]
     for group, prior in result.model._spec.choices.priors.items():
@@ -148,13 +149,15 @@ def serve(page: Page) -> None:
     )
     page.show("viewed", task, lambda: "That cannot be shown: see the note on the left." if work.fit() else NO_FIT)
     extended = reactive.value(False)
+    drawn: WeakKeyDictionary[Fitted, dict[str, list[Block]]] = WeakKeyDictionary()
 
     @reactive.effect
     def _view() -> None:
         if page.input.tab() != "Results" or (fit := work.fit()) is None:
             return
         if (view := page.input.view()) in _VIEWS:
-            task.start(partial(_VIEWS[view], fit), key=(fit, view))
+            seen = drawn.setdefault(fit, {})
+            task.start(lambda: seen.get(view) or seen.setdefault(view, _VIEWS[view](fit)), key=(fit, view))
         else:
             task.start(
                 partial(_own_plot, fit, plot["name"], signature(), options()), key=(fit, plot["name"], options())

@@ -21,12 +21,14 @@ from ..stages import Stage
 def layout() -> Tag:
     reopening = card(
         "Reopen a fit",
-        ui.input_file(
-            "reopen", "A .nc file that was saved here or from Python", accept=".nc", placeholder="or drop it here"
-        ),
+        ui.input_file("reopen", "A saved .nc file", accept=".nc", placeholder="or drop it here"),
         slot("reopen_notice"),
     )
-    clearing = card("Start afresh", ui.p("Close the data and every fit.", class_="help"), button("clear", "Clear..."))
+    warning = ui.p("This closes the data and every fit. What you have not saved is lost.", class_="notice warning")
+    clearing = card(
+        None,
+        ui.tags.details(ui.tags.summary("Start afresh", id="clear"), warning, button("clear_all", "Clear everything")),
+    )
     return screen([card("Save", slot("keepsakes")), reopening, clearing], card(None, slot("script")))
 
 
@@ -86,12 +88,6 @@ def serve(page: Page) -> None:
     def _reopen() -> None:
         file = page.input.reopen()[0]
         task.start(lambda: _load(file["datapath"], Path(file["name"]).name), add)
-
-    @reactive.effect
-    @reactive.event(page.input.clear)
-    def _ask() -> None:
-        footer = TagList(ui.modal_button("Keep working"), button("clear_all", "Clear everything", primary=True))
-        ui.modal_show(ui.modal("Fits that you have not saved will be lost.", title="Start afresh?", footer=footer))
 
     @reactive.effect
     @reactive.event(page.input.clear_all)
