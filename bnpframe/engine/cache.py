@@ -82,7 +82,7 @@ def _names(code: CodeType) -> Iterator[str]:
 
 def _spell(kind: Any) -> str:
     """A Numba type in full: its own text leaves out the order of a named tuple's fields."""
-    if isinstance(kind, types.BaseNamedTuple):
+    if isinstance(kind, types.NamedTuple | types.NamedUniTuple):
         return f"{kind.instance_class.__module__}.{kind}{kind.fields}{[_spell(member) for member in kind]}"
     if isinstance(kind, types.FunctionType):
         return f"{[_spell(argument) for argument in kind.signature.args]}{kind.signature.return_type}"
@@ -92,13 +92,14 @@ def _spell(kind: Any) -> str:
 class DiskCache(NullCache):
     """Any failure to read or write costs a compilation and nothing else."""
 
-    def __init__(self, function: Dispatcher) -> None:
+    def __init__(self, function: Any) -> None:
         self._function = function
 
     def _path(self, signature: Any) -> Path:
         arguments, result = normalize_signature(signature)
         machine = self._function.targetctx.codegen().magic_tuple()
-        key = (self._function, [_spell(kind) for kind in arguments], str(result), machine, numba.config.BOUNDSCHECK)
+        checked = vars(numba.config)["BOUNDSCHECK"]
+        key = (self._function, [_spell(kind) for kind in arguments], str(result), machine, checked)
         return directory() / f"{self._function.__name__[:40]}-{fingerprint(key)}.bin"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

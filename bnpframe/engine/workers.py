@@ -97,7 +97,7 @@ class Threads:
 
 def _ready(parcel: bytes) -> Sweep:
     with _unpacking:
-        sweep = _unpacked[parcel] = _unpacked.pop(parcel, None) or unpack(parcel)
+        sweep = _unpacked[parcel] = _unpacked.pop(parcel) if parcel in _unpacked else unpack(parcel)
         sweep.compile()
         while len(_unpacked) > KEPT_MODELS or sum(map(len, _unpacked)) - len(parcel) > KEPT_BYTES:
             del _unpacked[next(iter(_unpacked))]

@@ -1,7 +1,7 @@
 """Frames, indexes and columns as trees of JSON and arrays, and back with the same types."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,10 @@ def decode_index(tree: Tree) -> pd.Index:
         return pd.MultiIndex([decode_index(level) for level in tree["levels"]], tree["codes"], names=names)
     values = decode_values(tree["values"])
     index = pd.Index(values, dtype=values.dtype, name=names[0], tupleize_cols=False)
-    return type(index)(index, freq=tree["freq"]) if tree.get("freq") else index
+    if tree.get("freq"):
+        with suppress(ValueError):  # pandas renames frequencies now and then
+            return type(index)(index, freq=tree["freq"])
+    return index
 
 
 def encode_values(values: Any) -> Tree:

@@ -1,6 +1,7 @@
 """Files of format 1 open whole, give the answers that they gave, and go on."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,10 @@ import bnpframe as bnp
 FOLDER = Path(__file__).with_name("format1")
 
 
-@pytest.mark.filterwarnings("ignore:The model's equations have changed", "ignore:The saved state does not suit")
 @pytest.mark.parametrize("name", families.FAMILIES)
 def test_a_saved_fit_opens_and_extends(name):
+    # Later releases may change default priors and samplers, provided that they say so.
+    warnings.filterwarnings("ignore", "The model's equations have changed|The saved state does not suit")
     result = bnp.load(FOLDER / f"{name}.nc")
     found, expected = families.answers(result), json.loads((FOLDER / f"{name}.json").read_text())
     assert found.keys() == expected.keys()

@@ -9,28 +9,41 @@ from storage.families import assert_same_run, fit, table
 
 import bnpframe as bnp
 from bnpframe import registry
+from bnpframe.assembly import effects, specification
+from bnpframe.engine.plan import contents
 
 
 def states(change):
     return lambda groups: [change(group["arrays"]) for name, group in groups.items() if name.startswith("state")]
 
 
-def test_scratch_arrays_may_come_and_go(rewrite):
-    def change(arrays):
-        del arrays["term0.likelihoods"], arrays["term0.peak"]
-        arrays["term0.retired"] = np.ones(3)
-
+def test_scratch_arrays_may_come_and_go(rewrite, monkeypatch):
     result = fit(bnp.Model("y ~ x", table(120), prior=bnp.prior("dp", alpha=1000)), 5)
-    loaded = bnp.load(rewrite(result, states(change)))
-    shapes = [{name: a.shape for name, a in r._fit.run.chains[0].state.items()} for r in (loaded, result)]
-    assert shapes[0] == shapes[1]
+    path = rewrite(result, states(lambda arrays: arrays.update(retired=np.ones(3))))
+    build_plan = specification.build_plan
+
+    def with_more_scratch(model):
+        plan = build_plan(model)
+        plan.state(fixed_scratch=np.full(3, 7.0))
+        declared = contents(plan).variables
+        atoms = declared["term0.atoms"]
+        declared["growing_scratch"] = replace(atoms, name="growing_scratch", value=np.zeros(2 * len(atoms.value)))
+        return plan
+
+    monkeypatch.setattr(specification, "build_plan", with_more_scratch)
+    loaded = bnp.load(path)
+    state = loaded._fit.run.chains[0].state
+    assert "retired" not in state and state["fixed_scratch"].tolist() == [7, 7, 7]
+    assert len(state["growing_scratch"]) == 2 * len(state["term0.atoms"]) > 2 * effects.ROOM
     assert_same_run(loaded.extend(5), result.extend(5))
 
 
 def test_less_room_is_made_up(mixture, rewrite):
     growing = [name for name, variable in mixture.model._spec.sweep.variables.items() if variable.full]
-    halve = states(lambda arrays: arrays.update({name: arrays[name][: len(arrays[name]) * 3 // 4] for name in growing}))
-    assert_same_run(bnp.load(rewrite(mixture, halve)).extend(5), mixture.extend(5))
+    shrink = states(
+        lambda arrays: arrays.update({name: arrays[name][: len(arrays[name]) * 3 // 4] for name in growing})
+    )
+    assert_same_run(bnp.load(rewrite(mixture, shrink)).extend(5), mixture.extend(5))
 
 
 @pytest.mark.parametrize(
