@@ -21,7 +21,7 @@ from ..stages import Stage
 ROWS, COLUMNS = 100, 200
 
 _READING = [
-    Field("na_values", "Codes for missing", "text", placeholder="such as -99, refused"),
+    Field("na_values", "Codes for missing", "text", placeholder="such as -99"),
     Field("sep", "Separator", "text", named([",", ";", "tab", '" "']), placeholder="automatic"),
     Field("decimal", "Decimal mark", "choice", named(".,", "automatic")),
     Field("thousands", "Thousands mark", "text", named([",", ".", '" "', '""']), placeholder="automatic"),
@@ -29,7 +29,7 @@ _READING = [
     Field("names", "Column names", "text", placeholder="the header's"),
     Field("skip", "Lines to skip", "text", placeholder="such as 2, 57"),
     Field("ragged", "Short rows", "choice", {"": "refuse", "pad": "pad with missing values"}),
-    Field("types", "Types", "text", placeholder="such as {id: text}"),
+    Field("types", "Types", "text", placeholder="as {id: text}"),
     Field("quote", "Quote mark", "text", placeholder='"'),
     Field("encoding", "Encoding", "text", named(["utf-8", "cp1252", "cp1251"]), placeholder="automatic"),
     Field("sheet", "Sheet", "text", placeholder="the first"),
