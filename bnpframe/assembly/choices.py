@@ -28,11 +28,12 @@ def make(kind: str, name: str, options: Mapping[str, Any]) -> Any:
     if not (isinstance(entry.plugin, type) and issubclass(entry.plugin, BASES[kind])):
         bases = " or ".join(base.__name__ for base in BASES[kind])
         raise BnpframeError(f"The {kind} {name!r} from {entry.package!r} is broken: it must be a subclass of {bases}.")
-    known = [declared.name for declared in fields(entry.plugin)]
+    plugin: Any = entry.plugin
+    known = [declared.name for declared in fields(plugin)]
     for key in options:
         if key not in known:
             raise BnpframeError(f"The {kind} {name!r} has no option {key!r}. {did_you_mean(key, known)}")
-    return entry.plugin(**options)
+    return plugin(**options)
 
 
 def prior(name: str, /, **options: Any) -> Prior:

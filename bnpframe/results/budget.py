@@ -22,7 +22,8 @@ SLOW_NOISE = 8
 
 MOST_BYTES = 4 * 2**30
 
-Piece, Result = TypeVar("Piece"), TypeVar("Result")
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
 
 
 def spaced(size: int, most: float) -> np.ndarray:

@@ -57,7 +57,7 @@ def residuals(fit: Fit, own_cluster: bool = False) -> Residuals:
     if missing_moment(model, 1, latent) or np.isnan(y).all():
         return Residuals(nothing, nothing, {})
     raw, variance, squares, d = _errors(Rows.observed(fit, model.design, own_cluster), y)
-    statistics = {}
+    statistics: dict[str, float] = {}
     if (total := np.nansum((y - np.nanmean(y)) ** 2)) > 0:
         statistics |= _with_half_width("R2", 1 - squares / total, fit.chains)
     if missing_moment(model, 2, latent):

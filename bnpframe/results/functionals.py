@@ -180,4 +180,5 @@ def _default_grid(model: Structure, latent: bool) -> np.ndarray:
         return np.linspace(-reach, reach, 101)
     low, high = model.bounds.typical.min(), model.bounds.typical.max()
     ends = np.array([low - 0.1 * (high - low), high + 0.1 * (high - low) * model.link.linear])
-    return np.linspace(*(ends if latent else model.link.from_latent(ends)), 101)
+    start, stop = ends if latent else model.link.from_latent(ends)
+    return np.linspace(start, stop, 101)

@@ -97,14 +97,16 @@ class AveragedLaw:
         with np.errstate(invalid="ignore"):  # NaN marks the points that were not asked for
             return reduce(np.logaddexp, budget.in_parallel(total, self._chunks))[None]
 
-    log_categories = RowLaws.log_categories
+    def log_categories(self) -> np.ndarray:
+        cuts = self._predictor.cuts[None]
+        return self.log_mass(cuts[..., :-1], cuts[..., 1:])
 
     def moments(self, latent: bool) -> Moments:
         """Sums are taken about the first row's mean, so that a large mean does not swamp the variance."""
-        origin, first, second = None, np.zeros((1, self.draws)), np.zeros((1, self.draws))
-        for rows, shares in self._chunks:
+        origin, first, second = np.zeros((3, 1, self.draws))
+        for place, (rows, shares) in enumerate(self._chunks):
             mean, variance = RowLaws(self._predictor, rows).moments(latent)
-            origin = mean[:1] if origin is None else origin
+            origin = origin if place else mean[:1]
             with np.errstate(over="ignore"):
                 first += shares.T @ (mean - origin)
                 second += shares.T @ (variance + (mean - origin) ** 2)

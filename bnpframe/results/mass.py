@@ -20,7 +20,7 @@ SMALLEST = 1e-200
 def _tail_series(degree: int = 20) -> np.ndarray:
     """P(Z > x) = exp(-x^2 / 2) t p(2t - 1) for t = 4 / (4 + x), to a relative 1e-12. Highest power of p first."""
 
-    def ratio(u: np.ndarray) -> np.ndarray:
+    def ratio(u: Any) -> Any:
         t = (u + 1) / 2
         return special.erfcx((4 / t - 4) / math.sqrt(2)) / (2 * t)
 

@@ -1,7 +1,6 @@
 """The posterior as an xarray Dataset, in the user's terms and free of the clusters' labels."""
 
 from collections.abc import Iterable
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -118,13 +117,13 @@ def scalars(posterior: xr.Dataset, names: str | Iterable[str] | None = None) -> 
 
 
 def _flatten(variable: xr.DataArray) -> dict[str, np.ndarray]:
-    values, dims = variable.values, variable.dims[2:]
-    labels = [[str(label) for label in variable[dim].values] for dim in dims]
+    if variable.ndim == 2:
+        return {str(variable.name): variable.values}
+    by_entry, dims = np.moveaxis(variable.values, (0, 1), (-2, -1)), variable.dims[2:]
+    axes = [[str(label) for label in variable[dim].values] for dim in dims]
     symmetric = len(dims) == 2 and dims[1] == f"{dims[0]}_2"
     return {
-        f"{variable.name}[{', '.join(axis[i] for axis, i in zip(labels, place, strict=True))}]"
-        if dims
-        else str(variable.name): values[(..., *place)]
-        for place in product(*map(range, values.shape[2:]))
+        f"{variable.name}[{', '.join(axis[i] for axis, i in zip(axes, place, strict=True))}]": by_entry[place]
+        for place in np.ndindex(by_entry.shape[:-2])
         if not symmetric or place[0] <= place[1]
     }

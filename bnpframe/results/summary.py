@@ -6,7 +6,7 @@ import xarray as xr
 from ..assembly.choices import name_of
 from ..formula import INTERCEPT
 from ..formula.encoder import WEIGHTS
-from ..tables import Summary
+from ..tables import Summary, format_number
 from .diagnostics import describe
 from .fit import Fit
 from .quantities import Quantity, Verdict
@@ -59,9 +59,16 @@ def _facts(fit: Fit, chains: int) -> list[tuple[str, str]]:
 
 
 def _statistics(fit: Fit, statistics: dict[str, float]) -> list[tuple[str, str]]:
-    scale = "" if fit.model.link.discrete or fit.model.link.linear else f" ({name_of(fit.model.link)} scale)"
-    shown = {"R2": ("R-squared", ".3f"), "D": ("D", ".5g")}
-    return [(label, f"{statistics[key]:{form}}{scale}") for key, (label, form) in shown.items() if key in statistics]
+    model, remarks = fit.model, []
+    if not (model.link.discrete or model.link.linear):
+        remarks.append(f"{name_of(model.link)} scale")
+    if model.censored:
+        remarks.append(f"{model.bounds.exact.sum():,} observed rows")
+    remark = f" ({', '.join(remarks)})" if remarks else ""
+    facts = [("R-squared", f"{statistics['R2']:z.3f}{remark}")] if "R2" in statistics else []
+    if "D" in statistics:
+        facts.append(("D", format_number(statistics["D"], 5) + remark))
+    return facts
 
 
 def _notes(fit: Fit) -> list[str]:
