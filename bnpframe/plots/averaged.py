@@ -35,7 +35,12 @@ def averaged(fit: Fit, rows: np.ndarray, functional: Functional, level: float) -
 
 def _representatives(fit: Fit, places: np.ndarray) -> tuple[Design, np.ndarray]:
     model, design = fit.model, fit.model.design
-    columns = [design.x.values, design.offset, model.weights, *([design.on.values] if design.on else [])]
+    columns: list[np.ndarray] = [
+        design.x.values,
+        design.offset,
+        model.weights,
+        *([design.on.values] if design.on else []),
+    ]
     for term in design.terms:
         columns += [term.z.values] if term.over_rows else [term.z.values, term.codes]
     table = np.column_stack([values[places] for values in columns])
