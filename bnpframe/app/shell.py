@@ -43,7 +43,7 @@ def _layout(work: Workspace) -> Tag:
         title="bnpframe",
         window_title="bnpframe workbench",
         lang="en",
-        header=ui.TagList(head, ui.busy_indicators.use(spinners=False, pulse=False, fade=False), running),
+        header=ui.TagList(head, running),
     )
 
 

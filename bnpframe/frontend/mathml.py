@@ -74,9 +74,17 @@ def line_as_mathml(line: str) -> str:
     return f"<math>{''.join(item for row in rows for item in row)}</math>"
 
 
+def _line_html(line: str) -> str:
+    """Words that end a line stay out of the MathML, which does not wrap."""
+    remark = re.search(f"{OPEN}(, [^{CLOSE}]*){CLOSE}$", line)
+    if remark is None:
+        return f"<div>{line_as_mathml(line)}</div>"
+    return f'<div>{line_as_mathml(line[: remark.start()])}<span class="aside">{escape(remark[1])}</span></div>'
+
+
 def equations_html(model: "Model") -> str:
     blocks = [
-        f"<dt>{escape(heading)}</dt><dd>{''.join(f'<div>{line_as_mathml(line)}</div>' for line in lines)}</dd>"
+        f"<dt>{escape(heading)}</dt><dd>{''.join(map(_line_html, lines))}</dd>"
         for heading, lines in sections(model._spec.structure).items()
     ]
     return f'<dl class="equations">{"".join(blocks)}</dl>'
