@@ -4,8 +4,8 @@ import sys
 
 import bnpframe as bnp
 
-run = {"draws": 50, "burn": 50, "chains": 2} if "--quick" in sys.argv else {"draws": 1000, "thin": 6}
-pupils = bnp.datasets.load("nlschools")
+run = {"draws": 50, "burn": 50, "chains": 2} if "--quick" in sys.argv else {"draws": 1000, "thin": 5}
+pupils = bnp.datasets.load("nlschools").head(1000)
 
 linear = bnp.Model("lang ~ IQ + SES", pupils).fit(seed=1, **run)
 mixture = bnp.Model("lang ~ IQ + SES", pupils, prior="dp").fit(seed=1, **run)
