@@ -15,6 +15,8 @@ from ..protocols.coef import verbatim
 from ..protocols.prior import Prior
 
 HALF_T_DF = 3.0
+FIRMNESS = 20.0
+"""The default prior on T for a mixture over rows is worth about this many atoms."""
 
 
 def _as_matrix(value: Any, term: GroupTerm) -> np.ndarray:
@@ -66,9 +68,10 @@ class CovarianceLaw:
             return cls(apart, zero, np.full(q, sd.df), np.full(q, sd.scale), sd.df)
         if not term.over_rows or not (prior.clusters or discrete):
             return cls(blocks, zero, HALF_T_DF + sizes - 1, natural_sd)
-        # One row says little of its atom, so a T free to vanish would allow any number of identical clusters.
-        # Under a discrete link T also competes with the link's own scale, and is held more firmly.
-        firmness = 10.0 if discrete else 1.0
+        # One row says little of its atom, so a T free to shrink would allow any number of near-identical clusters,
+        # and under a discrete link T competes with the link's own scale. But atoms that each serve one stretch of a
+        # curve can need a T far from the data's own spread.
+        firmness = 1.0 if prior.mixes and not discrete else FIRMNESS
         share = np.where(apart < term.z.has_intercept, 1.0, 1 / max(q - term.z.has_intercept, 1))
         return cls(blocks, np.diag(firmness * share * natural_sd**2), sizes + 1 + firmness)
 

@@ -6,20 +6,14 @@ from typing import Any
 import numpy as np
 
 from ..engine.plan import Phase, Plan
-from ..formula import Design
 from ..protocols import noise
 from ..protocols.kernel import build_kernel
 from ..updates import latents, variance
-from .choices import Choices
 from .discrete import build_discrete
 from .effects import Block
 from .independence import build_independence
 from .mixture import build_mixture, declare_mixture
 from .structure import Structure
-
-
-def make_plan(design: Design, choices: Choices) -> Plan:
-    return build_plan(Structure(design, choices))
 
 
 def build_plan(model: Structure) -> Plan:

@@ -1,17 +1,16 @@
 """A formula, its data and its plugins, with the sweep that they compile to."""
 
-from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from ..engine.plan import Plan
 from ..engine.scheduler import Sweep
 from ..errors import BnpframeError
 from ..formula import learn
 from .choices import Choices
-from .planning import build_plan, make_plan
+from .planning import build_plan
 from .structure import Structure
 
 MOST_COEFFICIENTS = 5000
@@ -52,11 +51,6 @@ class Specification:
     @cached_property
     def sweep(self) -> Sweep:
         return Sweep(build_plan(self.structure))
-
-    @property
-    def make_plan(self) -> Callable[[], Plan]:
-        """What another process needs to run the chains."""
-        return partial(make_plan, self.design, self.choices)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "sweep"}

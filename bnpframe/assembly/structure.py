@@ -1,7 +1,7 @@
 """A model with every prior resolved to numbers."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Structure:
         assert design.response is not None
         self.design, self.choices, self.n_rows = design, choices, design.n_rows
         self.kernel, self.coef = choices.kernel, choices.coef
-        self.link: Any = choices.link
+        self.link = cast(Any, choices.link)  # which protocol it follows, `discrete` says
         self.noise: noise.Noise = self.link if self.link.discrete else self.kernel
         self.ordinal: bool = self.link.discrete and self.link.ordered
         self.variance_group = choices.variance_group(weighted=design.weights is not None)
@@ -51,7 +51,8 @@ class Structure:
             )
         over_rows = ROWS in choices.priors and choices.priors[ROWS].clusters
         given = 1.0 if self.link.discrete else self.kernel.sigma2
-        self.variance = VarianceLaw.resolve(given, self.pilot, over_rows or self.variance_group is not None)
+        mixed = over_rows or self.variance_group is not None
+        self.variance = VarianceLaw.resolve(given, self.pilot, mixed, local=design.on is not None)
         self.shards = SHARDS if over_rows and self.n_rows >= SHARDED_ROWS else 1
         self.terms = tuple(self._term(place, term, matrix.columns) for place, term in enumerate(design.terms))
         self.coefs = self._coefficients(matrix)

@@ -16,12 +16,10 @@ from ..protocols.prior import describe_value
 from ..updates import variance
 from .scaling import Pilot
 
-SHAPE = 2.0
-
 
 @dataclass(frozen=True)
 class VarianceLaw:
-    """The user's prior, or else IG(SHAPE, b) with b ~ Gamma(shape, rate) cut off below at `floor`.
+    """The user's prior, or else IG(default_shape, b) with b ~ Gamma(shape, rate) cut off below at `floor`.
 
     With no floor, sigma is then half-t. The floor keeps the variances of a mixture from collapsing on to ties.
     """
@@ -29,14 +27,20 @@ class VarianceLaw:
     given: Hyper | None
     typical: float
     scale_prior: tuple[float, float, float]
+    default_shape: float = 2.0
 
     @classmethod
-    def resolve(cls, given: Hyper | None, pilot: Pilot, mixed: bool) -> Self:
-        """`mixed` says whether a mixture could fit single rows, through their means or their variances."""
+    def resolve(cls, given: Hyper | None, pilot: Pilot, mixed: bool, local: bool) -> Self:
+        """`mixed` says whether a mixture could fit single rows, through their means or their variances.
+
+        Where it is `local`, with weights that depend on covariates, variances may differ by orders of magnitude.
+        """
         if not mixed:
             return cls(given, pilot.variance, (0.5, 0.5 / pilot.variance, 1e-10 * pilot.variance))
         floor = min(max(1e-3 * pilot.variance, 0.25 * pilot.least_gap**2), 0.5 * pilot.variance)
-        return cls(given, pilot.variance, (0.5, 2.0 / pilot.variance, floor))
+        if local:
+            return cls(given, pilot.variance, (1.0, 20 / pilot.variance, floor), default_shape=1.5)
+        return cls(given, pilot.variance, (6.0, 75 / pilot.variance, floor))
 
     @property
     def learnt(self) -> bool:
@@ -44,7 +48,7 @@ class VarianceLaw:
 
     @property
     def shape(self) -> float:
-        return self.given.shape if isinstance(self.given, InverseGamma) else SHAPE
+        return self.given.shape if isinstance(self.given, InverseGamma) else self.default_shape
 
     def declare(self, plan: Plan) -> None:
         scale = self.given.scale if isinstance(self.given, InverseGamma) else self.typical
@@ -81,11 +85,11 @@ class VarianceLaw:
             )
         shape, rate, floor = self.scale_prior
         scale = special.gammainccinv(shape, rng.random() * special.gammaincc(shape, rate * floor)) / rate
-        return scale / rng.gamma(SHAPE, size=count)
+        return scale / rng.gamma(self.shape, size=count)
 
     def describe(self, symbol: str) -> list[str]:
         if self.given is not None:
             return [describe_value(symbol, self.given)]
         shape, rate, floor = self.scale_prior
         cut = verbatim(", at least ") + f"{floor:.3g}"
-        return [f"{symbol} ~ InverseGamma({SHAPE:g}, s)", f"s ~ Gamma({shape:g}, {rate:.4g}){cut}"]
+        return [f"{symbol} ~ InverseGamma({self.shape:g}, scale)", f"scale ~ Gamma({shape:g}, {rate:.4g}){cut}"]

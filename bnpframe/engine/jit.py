@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import types
-from numba.core.dispatcher import Dispatcher
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError, NumbaExperimentalFeatureWarning
 
 from ..errors import BnpframeError
@@ -18,14 +18,17 @@ from .cache import DiskCache, fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+INTERPRETED: bool = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+"""Whether NUMBA_DISABLE_JIT is set, so that steps run as plain Python."""
+
 FLOAT, INT = types.float64, types.int64
 VECTOR, MATRIX = types.float64[::1], types.float64[:, ::1]
 GENERATOR = numba.typeof(np.random.default_rng(0))
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    if isinstance(dispatcher, Dispatcher):  # it is not when the JIT is switched off
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if not INTERPRETED:
         dispatcher._cache = DiskCache(dispatcher)
     return cast(Function, dispatcher)
 
@@ -75,15 +78,16 @@ def parameters(function: Callable[..., Any]) -> list[str]:
 
 def specialize(function: Any, signature: Any, owner: str) -> Any:
     """Compile for one signature now, blaming `owner` for a mistake. Returns the function's Numba type."""
+    arguments = tuple(signature if isinstance(signature, tuple) else signature.args)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NumbaExperimentalFeatureWarning)
-            function.compile(signature)
+        if arguments not in function.overloads:
+            with global_compiler_lock, warnings.catch_warnings():
+                warnings.simplefilter("ignore", NumbaExperimentalFeatureWarning)
+                function.compile(signature)
     except (NumbaError, TypeError) as error:
         reason = str(error).replace("Failed in nopython mode pipeline (step: nopython frontend)\n", "")
         raise BnpframeError(f"Numba cannot compile {owner}:\n{reason.partition('During:')[0].strip()}") from None
-    arguments = signature if isinstance(signature, tuple) else signature.args
-    return types.FunctionType(function.overloads[tuple(arguments)].signature)
+    return types.FunctionType(function.overloads[arguments].signature)
 
 
 @dataclass(frozen=True)
@@ -106,7 +110,7 @@ def numba_type(value: Any) -> Any:
 def call(function: Any, *arguments: Any) -> Any:
     """Call a compiled function from Python with arguments that may be callbacks."""
     values = [argument.function if isinstance(argument, Callback) else argument for argument in arguments]
-    if numba.config.DISABLE_JIT:
+    if INTERPRETED:
         return function(*values)
     signature = tuple(numba_type(argument) for argument in arguments)
     specialize(function, signature, function.__name__)

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numba.core import types
 
-from .jit import GENERATOR, INT, Callback, bare, generate, numba_type, specialize
+from .jit import GENERATOR, INT, INTERPRETED, Callback, bare, generate, numba_type, specialize
 from .plan import Bundle, Phase, Plan, State, Step, Variable, contents
 
 
@@ -88,7 +88,7 @@ class Sweep:
     def _loop(self) -> Any:
         """The generated loop. It takes the steps as arguments, so a new combination of them compiles quickly."""
         loop = generate(*self._source())
-        if numba.config.DISABLE_JIT:
+        if INTERPRETED:
             return loop
         kinds = [numba.from_dtype(record.variable.value.dtype) for record in self.records.values()]
         signature = (
@@ -137,7 +137,7 @@ class Sweep:
 
     @cached_property
     def _calls(self) -> list[Any]:
-        if numba.config.DISABLE_JIT:
+        if INTERPRETED:
             return [step.function for step in self.steps]
         return [step.function.compile(self._specialize(step).signature.args) for step in self.steps]
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import dist
-from ..engine.jit import VECTOR, Callback, generate, parameters, specialize
+from ..engine.jit import INTERPRETED, VECTOR, Callback, generate, parameters, specialize
 from ..engine.plan import Plan
 from ..errors import BnpframeError, did_you_mean
 from ..registry import entry_of
@@ -38,8 +38,8 @@ def bind(plugin: Plugin, name: str, result: Any, *leading: Any) -> Callback:
     function, known = getattr(type(plugin), name, None), list(plugin.parameters())
     entry = entry_of(type(plugin))
     owner = f"{name}() of {title(plugin)}{f' from the package {entry.package!r}' if entry else ''}"
-    if function is None:
-        raise BnpframeError(f"{owner} is missing. Define it in the class, under @compiled.")
+    if function is None or not (hasattr(function, "py_func") or INTERPRETED):
+        raise BnpframeError(f"{owner} must be defined in the class, under @compiled.")
     wanted = parameters(function)[len(leading) :]
     for parameter in wanted:
         if parameter not in known:

@@ -49,7 +49,7 @@ class UrnPrior(Prior):
             plan.constant(visits=np.array([[0, term.n_units]]))
             plan.step(allocation.allocate, term.allocation)
         plan.step(split_merge.split_or_merge, Phase.EFFECTS)
-        plan.repeat(term.passes(budget=4000, most=4))
+        plan.repeat(term.passes(budget=12_000, most=4))
         self.share(plan)
 
     def share(self, plan: Plan) -> None:
@@ -90,7 +90,7 @@ class UrnPrior(Prior):
 
 def _split_merge_attempts(n_units: int) -> float:
     """For each pass. The larger the clusters, the more these moves matter, until reading them misses the cache."""
-    return min(1 + n_units / 1000, 3.0, 30_000 / n_units)
+    return min(0.25 + n_units / 800, 3.0, 30_000 / n_units)
 
 
 def _allocate_in_shards(plan: Plan, term: Term) -> None:

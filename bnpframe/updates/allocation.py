@@ -2,7 +2,8 @@
 
 Each unit's choice changes the weights of the next, which would rule out vector instructions. So choices are proposed
 side by side under `ceilings` on the weights, and then kept with probability weight / ceiling. A unit whose proposal
-is refused chooses by a scan. That is rejection sampling, and so exact.
+is refused chooses by a scan. That is rejection sampling, and so exact. With few units the ceilings would be too
+loose to pay, and every unit scans.
 """
 
 import math
@@ -30,6 +31,8 @@ from .variates import below
 SPARES = 3
 """Empty clusters on offer to each unit."""
 
+FEW_UNITS = 600
+
 
 class Seats(NamedTuple):
     """For each slot, its weight in the urn and a ceiling on that. A slot neither occupied nor spare has none."""
@@ -50,6 +53,8 @@ def _reweigh(sizes: Array, used: int, discount: float, novelty: float, seats: Se
 @inlined
 def _propose(sizes: Array, used: int, n: int, seats: Seats, table: Table, first: int, width: int) -> None:
     """Ceilings leave room for how far a cluster's size is likely to wander before the block ends."""
+    if n < FEW_UNITS:
+        return
     for k in range(used):
         seats.ceilings[k] = seats.weights[k]
         if sizes[k] > 0:
@@ -99,6 +104,27 @@ def _seat_proposed(
     return i
 
 
+@inlined
+def _seat_scanned(labels: Array, sizes: Array, discount: float, weights: Array, table: Table, i: int) -> int:
+    """As `_seat_proposed`, by scans. The unit that it stops at has its choice in `PICK`, if `INTO` is 0."""
+    likelihoods, lanes, cumulative, used = table.likelihoods, table.lanes, table.cumulative, weights.size
+    while i < labels.size:
+        own, lanes[INTO, i], lanes[PICK, i] = labels[i], math.inf, 0
+        if sizes[own] == 1:
+            break
+        weights[own] = sizes[own] - 1 - discount
+        total = accumulate(likelihoods, i, weights, used, cumulative)
+        chosen = locate(cumulative, used, lanes[UNIFORM, i] * total)
+        if sizes[chosen] == 0 or not 1e-200 < total < 1e200:
+            lanes[INTO, i], lanes[PICK, i] = 0.0 if 1e-200 < total < 1e200 else math.inf, chosen
+            break
+        sizes[own] -= 1
+        sizes[chosen] += 1
+        labels[i], weights[chosen] = chosen, sizes[chosen] - discount
+        i += 1
+    return i
+
+
 @bare
 def allocate(
     rng: Rng,
@@ -134,8 +160,14 @@ def allocate(
             _reweigh(sizes, used, discount, novelty, seats)
             fill_table(clusters, units, log_cdf, weights[:used], start, block.size, table)
             _propose(sizes, used, n, seats, table, 0, block.size)
-            i = _seat_proposed(block, sizes, discount, seats, likelihoods, lanes, 0)
-            while i < block.size:
+            i = 0
+            while True:
+                if n < FEW_UNITS:
+                    i = _seat_scanned(block, sizes, discount, weights[:used], table, i)
+                else:
+                    i = _seat_proposed(block, sizes, discount, seats, likelihoods, lanes, i)
+                if i == block.size:
+                    break
                 own, chosen = block[i], int(lanes[PICK, i])
                 sizes[own] -= 1
                 weights[own], changed = sizes[own] - discount, sizes[own] == 0
@@ -165,5 +197,4 @@ def allocate(
                     _reweigh(sizes, used, discount, novelty, seats)
                 if changed or weights[chosen] > seats.ceilings[chosen]:
                     _propose(sizes, used, n, seats, table, i, block.size)
-                i = _seat_proposed(block, sizes, discount, seats, likelihoods, lanes, i)
     compact(clusters, used, moved_to)

@@ -39,7 +39,7 @@ class Effects(NamedTuple):
     z: Array
     slot: Array
     atoms: Array
-    count: Array
+    count: Array  # type: ignore[assignment]
     term_part: Array
 
 
@@ -52,7 +52,7 @@ class Clusters(NamedTuple):
     variances: Array
     tags: Array
     """The index of each cluster's weight, under a prior that numbers its weights."""
-    count: Array
+    count: Array  # type: ignore[assignment]
     full: Array
 
 

@@ -74,4 +74,7 @@ def normal_log_cdf(x: float, options: Any) -> float:
 @bare
 def log_normal_between(lower: float, upper: float) -> float:
     """log P(lower < Z <= upper) for a standard normal Z."""
+    near, far = (-lower, -upper) if lower + upper > 0 else (upper, lower)
+    if -30 < near < 3:  # one log in place of three
+        return math.log(max(normal_cdf(near) - (normal_cdf(far) if far > -38 else 0.0), 1e-300))
     return log_between(normal_log_cdf, lower, upper, 0.0)

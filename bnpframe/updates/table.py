@@ -53,8 +53,8 @@ def fill_table(
             score_atom(clusters.atoms[k], clusters.variances[k], units, log_cdf, start, row, table.feature_work)
             raise_peak(row, peak)
     for k in range(weights.size):
-        if weights[k] > 0:
-            exponentiate(table.likelihoods[k, :width], peak)
+        if weights[k] > 0:  # on into the padding, since a vector loop's remainder is slow
+            exponentiate(table.likelihoods[k, : (width + 31) // 32 * 32], peak)
         else:
             fill(table.likelihoods[k, :width], 0.0)
 

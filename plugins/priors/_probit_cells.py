@@ -3,6 +3,7 @@
 Row i has a latent position u = m + s e, with e standard normal, and belongs to the cell ceil(u).
 The weights' parameters are updated in two ways that fail in opposite cases: with u held, which is slow when cells
 are narrow beside s; and with e held, so that rows change cells, with the atoms summed out.
+`_probit_seating` adds a third, which makes the long moves.
 """
 
 import math
@@ -48,18 +49,21 @@ class Proposal(NamedTuple):
 
 
 @compiled
-def add_log_cell(tag: float, start: int, out: Array, weight_table: Array) -> None:
-    for i in range(out.size):
-        sd = weight_table[SD, start + i]
-        middle = (tag - 0.5 - weight_table[MEAN, start + i]) / sd
-        if sd > 1e6:  # the difference of two probabilities would cancel
-            out[i] -= 0.5 * (middle**2 + math.log(2 * math.pi)) + math.log(sd)
-        else:
-            out[i] += log_normal_between(middle - 0.5 / sd, middle + 0.5 / sd)
+def log_cell(tag: float, mean: float, sd: float) -> float:
+    middle = (tag - 0.5 - mean) / sd
+    if sd > 1e6:  # the difference of two probabilities would cancel
+        return -0.5 * (middle**2 + math.log(2 * math.pi)) - math.log(sd)
+    return log_normal_between(middle - 0.5 / sd, middle + 0.5 / sd)
 
 
 @compiled
-def _locate(probits: Probits, coefs: Array, table: Array) -> None:
+def add_log_cell(tag: float, start: int, out: Array, weight_table: Array) -> None:
+    for i in range(out.size):
+        out[i] += log_cell(tag, weight_table[MEAN, start + i], weight_table[SD, start + i])
+
+
+@compiled
+def locate(probits: Probits, coefs: Array, table: Array) -> None:
     on, common_sd = probits.on, math.exp(coefs[SD, 0] / 2)
     for i in range(on.shape[1]):
         table[MEAN, i], table[SD, i] = coefs[MEAN, 0], coefs[SD, 0] if probits.varying_sd else common_sd
@@ -73,13 +77,13 @@ def _locate(probits: Probits, coefs: Array, table: Array) -> None:
 
 @compiled
 def offer_cells(rng: Rng, probits: Probits, weight_table: Array, offers: Array) -> None:
-    _locate(probits, probits.weight_coefs, weight_table)
+    locate(probits, probits.weight_coefs, weight_table)
     for i in range(offers.size):
         offers[i] = np.ceil(weight_table[MEAN, i] + weight_table[SD, i] * rng.standard_normal())
 
 
 @compiled
-def _log_prior(probits: Probits, coefs: Array) -> float:
+def log_prior(probits: Probits, coefs: Array) -> float:
     """Of the coefficients, with log s^2 among them. With selection, a coefficient of exactly 0 is in the spike."""
     total, variance = 0.0, probits.weight_v
     if not probits.varying_sd:
@@ -94,7 +98,7 @@ def _log_prior(probits: Probits, coefs: Array) -> float:
 
 
 @compiled
-def _assign(source: Array, into: Array) -> None:
+def assign(source: Array, into: Array) -> None:
     for row in range(2):
         for i in range(source.shape[1]):
             into[row, i] = source[row, i]
@@ -156,68 +160,67 @@ def regress_positions(
         included[a] = coefs[MEAN, a] != 0 or weight_log_odds[a] == math.inf
     gram, score = weight_products[:d], weight_products[d]
     select_and_draw(rng, gram, score, weight_variances, weight_log_odds, included, coefs[MEAN], weight_work)
-    _locate(probits, coefs, weight_table)
+    locate(probits, coefs, weight_table)
 
 
 @compiled
 def spread_positions(rng: Rng, probits: Probits, proposal: Proposal, weight_table: Array, on_sizes: Array) -> None:
     """s given the positions, by Metropolis."""
     coefs, trial, position = probits.weight_coefs, proposal.trial_coefs, proposal.position
-    now = _log_positions(position, weight_table, probits.varying_sd) + _log_prior(probits, coefs)
+    now = _log_positions(position, weight_table, probits.varying_sd) + log_prior(probits, coefs)
     for j in range(len(probits.on) if probits.varying_sd else len(probits.hyperpriors)):
-        _assign(coefs, trial)
+        assign(coefs, trial)
         log_ratio = _nudge(rng, probits, trial, SD, j, 3 / math.sqrt(position.size) / on_sizes[j])
-        _locate(probits, trial, proposal.trial_table)
-        then = _log_positions(position, proposal.trial_table, probits.varying_sd) + _log_prior(probits, trial)
+        locate(probits, trial, proposal.trial_table)
+        then = _log_positions(position, proposal.trial_table, probits.varying_sd) + log_prior(probits, trial)
         if math.log(rng.random()) < then - now + log_ratio:
             now = then
-            _assign(trial, coefs)
-            _assign(proposal.trial_table, weight_table)
+            assign(trial, coefs)
+            assign(proposal.trial_table, weight_table)
 
 
 @compiled
-def _propose(rng: Rng, probits: Probits, proposal: Proposal, on_sizes: Array) -> float:
-    """Change `trial_coefs` by a step of a random size. Returns the log of the Jacobian and the proposal ratio."""
-    trial, position, d = proposal.trial_coefs, proposal.position, len(probits.on)
-    step, kind = math.exp(-rng.random() * math.log(position.size) * 0.7), rng.random()
+def propose(rng: Rng, probits: Probits, trial: Array, weight_table: Array, on_sizes: Array, least_step: float) -> float:
+    """Move `trial` by a step of a random size. Returns every factor of the Metropolis ratio but the likelihood."""
+    d, n = probits.on.shape
+    assign(probits.weight_coefs, trial)
+    step, kind, j = least_step ** rng.random(), rng.random(), int(rng.random() * d)
     sd_is_free = probits.varying_sd or probits.hyperpriors.size > 0
-    if kind < 0.35 and sd_is_free:  # stretch all positions about one of them: more cells, or fewer
-        log_stretch, pivot = 0.4 * step * rng.standard_normal(), position[int(rng.random() * position.size)]
-        moved = 0  # the intercept is only translated, by an amount that does not depend on it
-        for j in range(1, d):
-            trial[MEAN, j] *= math.exp(log_stretch)
-            moved += trial[MEAN, j] != 0
-        trial[MEAN, 0] = pivot + (trial[MEAN, 0] - pivot) * math.exp(log_stretch)
-        trial[SD, 0] += 2 * log_stretch
-        return moved * log_stretch
-    j = int(rng.random() * d)
-    if kind < 0.55 and sd_is_free:
+    if kind < 0.5 and d > 1:  # stretch the means about one row's, with or without s: more cells, or fewer
+        log_stretch, pivot = 0.3 * step * rng.standard_normal(), weight_table[MEAN, int(rng.random() * n)]
+        log_ratio = 0.0
+        for a in range(1, d):
+            trial[MEAN, a] *= math.exp(log_stretch)
+            log_ratio += log_stretch * (trial[MEAN, a] != 0)
+        trial[MEAN, 0] = pivot + (trial[MEAN, 0] - pivot) * math.exp(log_stretch)  # a translation: no Jacobian
+        trial[SD, 0] += 2 * log_stretch if kind < 0.35 and sd_is_free else 0.0
+    elif kind < 0.6 and sd_is_free:
         j = j if probits.varying_sd else 0
-        return _nudge(rng, probits, trial, SD, j, 2 * step / on_sizes[j])
-    return _nudge(rng, probits, trial, MEAN, j, step * max(1.0, math.exp(trial[SD, 0] / 2)) / on_sizes[j])
+        log_ratio = _nudge(rng, probits, trial, SD, j, step / on_sizes[j])
+    else:
+        log_ratio = _nudge(rng, probits, trial, MEAN, j, step * max(1.0, math.exp(trial[SD, 0] / 2)) / on_sizes[j])
+    return log_ratio + log_prior(probits, trial) - log_prior(probits, probits.weight_coefs)
 
 
 @compiled
 def carry_rows(
-    rng: Rng, mixture: Mixture, probits: Probits, proposal: Proposal, weight_table: Array, on_sizes: Array, tries: int
+    rng: Rng, mixture: Mixture, probits: Probits, proposal: Proposal, weight_table: Array, on_sizes: Array
 ) -> None:
     """Metropolis moves of the weights' parameters that hold each row's e, and so carry rows from cell to cell."""
     coefs, trial, table, position = probits.weight_coefs, proposal.trial_coefs, proposal.trial_table, proposal.position
     weigh_partition(rng, mixture)
-    for _ in range(tries):
-        _assign(coefs, trial)
-        log_ratio = _propose(rng, probits, proposal, on_sizes)
-        log_ratio += _log_prior(probits, trial) - _log_prior(probits, coefs)
+    for _ in range(3):
+        log_ratio = propose(rng, probits, trial, weight_table, on_sizes, 1 / position.size)
         if not log_ratio > -math.inf:
             continue
-        _locate(probits, trial, table)
+        locate(probits, trial, table)
         for i, u in enumerate(position):
             proposal.offers[i] = np.ceil(_carried(u, weight_table, table, i))
         if try_tags(rng, mixture, proposal.offers, log_ratio):
             for i, u in enumerate(position):
                 position[i] = _carried(u, weight_table, table, i)
-            _assign(trial, coefs)
-            _assign(table, weight_table)
+            assign(trial, coefs)
+            assign(table, weight_table)
 
 
 @compiled
@@ -229,11 +232,11 @@ def _carried(u: float, before: Array, after: Array, i: int) -> float:
 def renumber_cells(rng: Rng, probits: Probits, tags: Array, count: Array, trial_coefs: Array) -> None:
     """Add a whole number to the intercept and to every cell, which only the prior notices."""
     coefs = probits.weight_coefs
-    _assign(coefs, trial_coefs)
+    assign(coefs, trial_coefs)
     sd = math.sqrt(probits.weight_v * (1.0 if probits.varying_sd else math.exp(coefs[SD, 0])))
     shift = (2 * sd * rng.standard_normal() + 0.5) // 1
     trial_coefs[MEAN, 0] += shift
-    if math.log(rng.random()) < _log_prior(probits, trial_coefs) - _log_prior(probits, coefs):
+    if math.log(rng.random()) < log_prior(probits, trial_coefs) - log_prior(probits, coefs):
         coefs[MEAN, 0] += shift
         for k in range(count[0]):
             tags[k] += shift

@@ -23,7 +23,11 @@ from bnpframe.sdk import (
 )
 
 from . import _probit_cells as cells
+from . import _probit_seating as seating
 from ._probit_cells import MEAN, SD
+
+TRIES_ROWS = 2500
+"""How many rows a pass may reseat, over all its tries."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,9 @@ class InfiniteProbits(CovariatePrior):
         (v, sigma2), on = self._law(term), term.on @ self._scaling(term)
         (n, d), learnt = on.shape, isinstance(sigma2, Distribution) and not self.weight_heteroscedastic
         sizes = np.sqrt(np.mean(on**2, axis=0))
-        plan.constant(on=on.T, on_sizes=np.where(sizes > 0, sizes, 1), weight_v=v, tries=6 + 2 * min(d, 10))
+        plan.constant(
+            on=on.T, on_sizes=np.where(sizes > 0, sizes, 1), weight_v=v, tries=int(np.clip(TRIES_ROWS / n, 1, 16))
+        )
         plan.constant(varying_sd=self.weight_heteroscedastic, selecting=self.select)
         plan.constant(hyperpriors=encode_hyperpriors([sigma2] if learnt else []))
         plan.constant(weight_log_odds=np.where(self.select & (np.arange(d) > 0), 0.0, np.inf))
@@ -69,10 +75,13 @@ class InfiniteProbits(CovariatePrior):
         plan.keep("weight_coefs")
         plan.step(cells.offer_cells, term.allocation)
         self.allocate(plan, term)
+        plan.state(order=np.arange(n), uniforms=np.zeros(n), cell_stats=np.zeros((seating.CELLS, seating.STATS)))
+        plan.state(cumulative_chance=np.zeros(2 * seating.REACH + 2))
+        plan.step(seating.reseat_rows, Phase.EFFECTS)
         for step in (cells.draw_positions, cells.regress_positions, cells.spread_positions, cells.carry_rows):
             plan.step(step, Phase.EFFECTS)
         plan.step(cells.renumber_cells, Phase.EFFECTS)
-        plan.repeat(term.passes(budget=800, most=6))
+        plan.repeat(term.passes(budget=300, most=2))
 
         def start(arrays: Mapping[str, Any], rng: Rng) -> None:
             low, high = support(sigma2)
