@@ -1,0 +1,134 @@
+"""Mixtures against every partition of a few units, with each move alone where it can stand alone."""
+
+import math
+
+import numpy as np
+import oracle
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import bnpframe as bnp
+from bnpframe.assembly import structure
+from bnpframe.dist import InverseGamma
+from bnpframe.engine.jit import bare
+from bnpframe.engine.plan import Phase, contents
+from bnpframe.updates import allocation, anchored, split_merge, variance
+from bnpframe.updates.variates import draw_gamma
+
+DATA = pd.DataFrame(
+    {
+        "y": [-1.7, -1.2, -0.1, 0.4, 1.5, 2.1, 1.1, -0.6, 0.2],
+        "x": [0.5, -0.9, 0.3, 1.2, -0.4, 0.8, -1.1, 0.1, 0.6],
+        "w": [1.0, 2.5, 0.6, 1.4, 3.0, 0.8, 1.0, 2.0, 1.2],
+        "g": [0, 0, 1, 1, 2, 2, 3, 4, 4],
+    }
+)
+SIX = DATA.head(6)
+COV = np.array([[1.5, 0.3], [0.3, 0.6]])
+PRIOR, LAW = bnp.prior("pitman_yor", discount=0.3, strength=0.8, cov=COV), oracle.pitman_yor(0.3, 0.8)
+
+
+def case(data, bar, mixed):
+    """A model with mixed intercepts and slopes, and its exact posterior."""
+    y, z = data["y"].to_numpy(), np.column_stack([np.ones(len(data)), data["x"]])
+    kernel = bnp.kernel("normal", sigma2=InverseGamma(3, 0.8) if mixed else 0.35, heteroscedastic=mixed)
+    root = np.sqrt(data["w"].to_numpy())
+
+    def evidence(rows):
+        if mixed:
+            return oracle.mixed_variance_evidence((root * y)[rows], (root[:, None] * z)[rows], COV, 3, 0.8)
+        return oracle.normal_evidence(y[rows], z[rows], COV, 0.35 / root[rows] ** 2)
+
+    model = bnp.Model(f"y ~ 0 + (x | {bar})", data, prior=PRIOR, kernel=kernel, weights="w")
+    return model, oracle.posterior(data["g"].to_numpy() if bar == "g" else np.arange(len(data)), LAW, evidence)
+
+
+def edit_steps(model, edit):
+    sweep = model._spec.sweep
+    contents(sweep.plan).steps[:] = edit(contents(sweep.plan).steps)
+    model._spec.sweep = type(sweep)(sweep.plan)
+
+
+@pytest.mark.parametrize("mixed", [False, True], ids=["common variance", "mixed variances"])
+@pytest.mark.parametrize("bar", ["rows()", "g"])
+@pytest.mark.parametrize(
+    "without", [allocation.allocate, split_merge.split_or_merge], ids=["split-merge", "allocation"]
+)
+def test_each_move_alone(without, bar, mixed):
+    model, exact = case(DATA if bar == "g" else SIX, bar, mixed)
+    edit_steps(model, lambda steps: [step for step in steps if step.function is not without])
+    assert len(model.steps()) == len(case(DATA if bar == "g" else SIX, bar, mixed)[0].steps()) - 1
+    oracle.assert_partitions(oracle.fit(model), *exact, group="g" if bar == "g" else None)
+
+
+@bare
+def variances_without_rows(rng, squares, n_variances, variance_prior, sigma2):
+    for k in range(n_variances[0]):
+        sigma2[k] = (variance_prior[1] + squares[k, 1] / 2) / draw_gamma(rng, variance_prior[0])
+
+
+def test_the_oracle_bites():
+    """The variances' conditional loses the rows' count from its shape."""
+    model, exact = case(SIX, "rows()", mixed=True)
+    edit_steps(model, lambda steps: [step for step in steps if step.function is not variance.draw_variances])
+    model._spec.sweep.plan.step(variances_without_rows, Phase.HYPER)
+    edit_steps(model, list)
+    with pytest.raises(AssertionError):
+        oracle.assert_partitions(oracle.fit(model), *exact)
+
+
+@pytest.mark.parametrize("link", ["ordered_probit", "ordered_logit"])
+def test_ordinal_mixtures_against_quadrature(link):
+    """Each atom, and then the two cutpoints, are integrated on grids."""
+    data = pd.DataFrame({"y": [0, 0, 1, 0, 1, 2, 2, 1, 2, 2], "g": [0, 0, 0, 1, 1, 2, 2, 3, 3, 3]})
+    model = bnp.Model("y ~ 0 + (1 | g)", data, prior=bnp.prior("dp", alpha=1.2, cov=2.0), link=link)
+    cdf, cut_sd = special.ndtr if link == "ordered_probit" else special.expit, model._spec.structure.cut_sd
+    low, gap = np.meshgrid(np.linspace(-12, 8, 101), np.linspace(0.05, 12.05, 121))
+    cuts = np.stack([np.full(low.shape, -np.inf), low, low + gap, np.full(low.shape, np.inf)])[..., None]
+    atoms, weights = np.polynomial.hermite_e.hermegauss(60)
+    rows = np.diff(cdf(cuts - math.sqrt(2) * atoms), axis=0)[data["y"]]
+    every, law = oracle.partitions(4), oracle.pitman_yor(0, 1.2)
+    joint = np.array(
+        [
+            law(np.bincount(labels).tolist())
+            * math.prod(rows[labels[data["g"]] == k].prod(axis=0) @ weights / weights.sum() for k in set(labels))
+            for labels in every
+        ]
+    ) * stats.norm.pdf(cuts[1:3, ..., 0], 0, cut_sd).prod(axis=0)
+    result = oracle.fit(model)
+    oracle.assert_partitions(result, every, joint.sum(axis=(1, 2)) / joint.sum(), "g")
+    oracle.assert_mean(result.posterior["cutpoints"].diff("cut")[..., 0], np.sum(joint * gap) / joint.sum())
+
+
+@pytest.mark.parametrize("sharded", [False, True], ids=["in blocks", "in shards"])
+def test_many_units_with_no_information_follow_the_urn(sharded, monkeypatch):
+    """Past one block of the table, and past the size at which rows are sharded, enumeration is out of reach."""
+    n, alpha = allocation.FEW_UNITS + 100, 1.5
+    if sharded:
+        monkeypatch.setattr(structure, "SHARDED_ROWS", 500)
+        monkeypatch.setattr(structure, "SHARDS", 2)
+    data = pd.DataFrame({"y": np.random.default_rng(0).normal(size=n)})
+    prior, kernel = bnp.prior("dp", alpha=alpha, cov=1e-9), bnp.kernel("normal", sigma2=1.0)
+    model = bnp.Model("y ~ 0 + (1 | rows())", data, prior=prior, kernel=kernel)
+    assert any(step.function is anchored.allocate_anchored for step in model._spec.sweep.steps) == sharded
+    posterior = oracle.fit(model, draws=1500 if sharded else 4000, burn=200).posterior
+    sizes = np.arange(1, n + 1)  # Watterson's (1974) expected number of clusters of each size
+    expected_counts = (
+        alpha / sizes * np.exp(special.betaln(n - sizes + alpha, sizes) - special.betaln(n - sizes + 1, sizes))
+    )
+    oracle.assert_mean(posterior["n_clusters"], np.sum(alpha / (alpha + np.arange(n))))
+    oracle.assert_mean(posterior["entropy"], expected_counts @ special.entr(sizes / n))
+
+
+@pytest.mark.parametrize("prior", [{"discount": 0.9, "strength": 1}, {"discount": 0, "strength": 1000}], ids=str)
+def test_storage_grows_and_the_answer_stays_exact(prior):
+    n, (discount, strength) = 150, prior.values()
+    data = pd.DataFrame({"y": np.random.default_rng(0).normal(size=n)})
+    kernel = bnp.kernel("normal", sigma2=1.0)
+    model = bnp.Model("y ~ 0 + (1 | rows())", data, prior=bnp.prior("pitman_yor", **prior, cov=1e-9), kernel=kernel)
+    expected = 1.0
+    for seated in range(1, n):
+        expected += (strength + discount * expected) / (strength + seated)
+    assert expected > 90
+    oracle.assert_mean(oracle.fit(model, draws=1500, burn=200).posterior["n_clusters"], expected)
