@@ -31,7 +31,7 @@ def normal_cdf(x: float) -> float:
 @bare
 def log_normal_cdf(x: float) -> float:
     """The log of the standard normal distribution function."""
-    if x > 5.0:
+    if x > 1.0:
         return math.log1p(-normal_cdf(-x))
     if x > -35.0:
         return math.log(normal_cdf(x))

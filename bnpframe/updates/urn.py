@@ -18,6 +18,7 @@ LEAST_DISCOUNT = -1e6
 @template
 def _terms(join: Any, open: Any, options: Array, n: int, k: int) -> tuple[float, float]:
     """The discount and the novelty after n units in k clusters."""
+    k = min(k, n)  # a rule need not make sense beyond that
     single = join(1, n, k, options)
     discount = max(1 - single / abs(join(2, n, k, options) - single), LEAST_DISCOUNT)
     return discount, max(open(n, k, options), 0.0) * (1 - discount) / single
