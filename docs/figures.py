@@ -41,7 +41,7 @@ def keep_figure(figure: Figure, name: str, dpi: int = 100) -> None:
 
 
 def readme() -> None:
-    result = bnp.Model("accel ~ times", bnp.datasets.load("mcycle"), prior="logit_sticks").fit(1000, seed=1)
+    result = bnp.Model("accel ~ times", bnp.datasets.load("mcycle"), prior="logit_sticks").fit(thin=2, seed=1)
     figure = result.plot.effects({"times": "2.4:0.4:57.6"}, q=[0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])
     figure.set_size_inches(8, 4)
     figure.axes[0].set(xlabel="Milliseconds after impact", ylabel="Head acceleration (g)")

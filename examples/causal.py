@@ -6,7 +6,7 @@ import numpy as np
 
 import bnpframe as bnp
 
-run = {"draws": 50, "burn": 50, "chains": 2} if "--quick" in sys.argv else {"draws": 1000, "thin": 4}
+run = {"draws": 50, "burn": 50, "chains": 2} if "--quick" in sys.argv else {"draws": 1500}
 
 # 1. Households below an income threshold got a transfer. Did it raise their support for the government?
 homes = bnp.datasets.load("causaldata/gov_transfers")
@@ -18,7 +18,7 @@ formula = "support ~ transfer * income"
 errors = bnp.prior("dp", alpha=1, sd=1)
 fits = {
     "probit": bnp.Model(formula, homes, link="ordered_probit").fit(seed=1, **run),
-    "dp": bnp.Model(f"{formula} + (1 | rows())", homes, link="ordered_probit", prior=errors).fit(seed=1, **run),
+    "dp": bnp.Model(f"{formula} + (1 | rows())", homes, link="ordered_probit", prior=errors).fit(thin=3, seed=1, **run),
 }
 print(bnp.compare(fits)[["elpd_diff", "diff_se", "converged"]].round(1))
 for name, result in fits.items():
@@ -40,9 +40,9 @@ fits = {
     "dp": bnp.Model(formula, men, prior="dp").fit(seed=1, **run),
 }
 print(bnp.compare(fits)[["elpd_diff", "diff_se", "converged"]].round(1))
-for name, result in fits.items():
-    gain = result.contrast("treat", 1, 0, "median")
-    print(f"Gain in median earnings, {name}: {gain.estimate:.1f} ({gain.lower:.1f} to {gain.upper:.1f})")
-figure = fits["dp"].plot.contrast("treat", 1, 0, q="0.4:0.1:0.9")
+# The Tobit model shifts every quantile alike, by its coefficient.
+low, high = fits["tobit"].conf_int().loc["treat"]
+print(f"Gain in earnings, tobit: {fits['tobit'].params['treat']:.1f} ({low:.1f} to {high:.1f})")
+figure = fits["dp"].plot.contrast("treat", 1, 0, q=[0.4, 0.5, 0.7, 0.9])
 figure.axes[0].set_ylabel("Gain in earnings, thousands of dollars")
 figure.savefig("causal_quantiles.png")
