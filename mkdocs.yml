@@ -1,9 +1,8 @@
 site_name: bnpframe
 site_description: Bayesian nonparametric regression
 theme:
-  name: material
-  font: false
-  features: [navigation.sections, content.code.copy]
+  name: readthedocs
+  navigation_depth: 3
 exclude_docs: |
   *.py
   *.txt
@@ -15,8 +14,7 @@ markdown_extensions:
   - tables
   - toc:
       permalink: true
-  - pymdownx.highlight
-  - pymdownx.superfences
+  - fenced_code
   - pymdownx.snippets:
       check_paths: true
 plugins:

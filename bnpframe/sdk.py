@@ -22,7 +22,7 @@ from .updates.hyper import log_hyperprior
 from .updates.linalg import draw_gaussian
 from .updates.polya_gamma import polya_gamma
 from .updates.retag import Mixture, try_tags, weigh_partition
-from .updates.special import log_logistic, log_normal_between, log_normal_cdf
+from .updates.special import log_logistic, log_normal_between, log_normal_cdf, log_rising
 from .updates.variates import draw_gamma, inverse_gaussian, truncated_normal
 
 __all__ = [
@@ -68,6 +68,7 @@ __all__ = [
     "log_logistic",
     "log_normal_between",
     "log_normal_cdf",
+    "log_rising",
     "model_columns",
     "option",
     "plot_axes",

@@ -52,7 +52,7 @@ def posterior(units, law, evidence):
     return every, weights / weights.sum()
 
 
-def fit(model, draws=20_000, chains=2, **settings):
+def fit(model, draws=10_000, chains=2, **settings):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bnp.ConvergenceWarning)
         return model.fit(draws=draws, chains=chains, seed=1, progress=False, **settings)

@@ -23,7 +23,7 @@ class Block:
         self.clusters = bool(term and term.prior.clusters)
         (n, p), q = model.x.shape, self.z.shape[1]
         slots = ROOM if self.clusters else term.info.n_units if term else 0
-        plan.constant(z=self.z.T, codes=self.codes)
+        plan.constant(z=self.z.T, codes=self.codes[:0] if term and term.design.over_rows else self.codes)
         plan.state(atoms=np.zeros((slots, q)), factor=np.zeros((slots, q, q + p + 1)), grows=self.clusters)
         plan.state(cross=np.zeros((slots * self.shards, q, q + p + 1)), grows=self.clusters)
         plan.state(count=np.array([slots]), total=np.zeros((self.shards, p + 1, p + 1)))

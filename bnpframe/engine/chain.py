@@ -6,11 +6,15 @@ from typing import Self
 
 import numpy as np
 
+from ..errors import BnpframeError
 from .plan import State, initial_state
 from .scheduler import Sweep
 
 BUFFER_VALUES = 4_000_000
 """The most recorded values that one call of the compiled loop may produce."""
+
+MOST_GROWN_BYTES, LONG = 2**28, 2**18
+"""An array is not doubled past both this size and this length."""
 
 
 @dataclass(frozen=True)
@@ -66,10 +70,14 @@ def advance(sweep: Sweep, chain: Chain, sweeps: range, schedule: Schedule) -> tu
 def _grow(sweep: Sweep, before: State, after: State) -> State:
     """The earlier state, with the arrays that proved too small doubled."""
     flags = {name: sweep.variables[name].full for name in before}
-    return {
-        name: np.concatenate([array, np.zeros_like(array)]) if (flag := flags[name]) and after[flag.name][0] else array
-        for name, array in before.items()
-    }
+    small = {name: before[name] for name, flag in flags.items() if flag and after[flag.name][0]}
+    largest = max(small, key=lambda name: small[name].nbytes)
+    if 2 * small[largest].nbytes > MOST_GROWN_BYTES and len(small[largest]) > LONG:
+        raise BnpframeError(
+            f"The sampler's array {largest!r} has outgrown {len(small[largest]):,} entries: the prior's weights fall "
+            "off too slowly to be stored. Give its options less extreme values, or less vague distributions."
+        )
+    return before | {name: np.concatenate([array, np.zeros_like(array)]) for name, array in small.items()}
 
 
 def _trim(sweep: Sweep, batch: State) -> State:

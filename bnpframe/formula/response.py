@@ -91,7 +91,7 @@ class LeftSide:
         event = part.series(values[part]).astype(object)
         if (other := ~event.isin([0, 1]).to_numpy()).any():
             seen = set(event)
-            label = 2 if seen <= {1, 2} else event[other].tolist()[0]
+            label = 2 if seen <= {1, 2} else 1 if 1 in seen else event[other].tolist()[0]
             raise BnpframeError(
                 f"In {self.name}, the event must be 1 or true where it was observed and 0 or false where censored, "
                 f"but {part.text!r} is {cells(event, other, table.index)}. Say which value is the event, as in "

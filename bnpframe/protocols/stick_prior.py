@@ -30,7 +30,9 @@ class StickPrior(Prior):
     def build(self, plan: Plan, term: Term) -> None:
         plan.constant(stick=self._stick(), tied=self.tied)
         plan.constant(add_log_weight=Callback(sticks.add_stick_weight, ADD_LOG_WEIGHT, "the sticks' weights"))
-        plan.state(weight_table=np.zeros((len(plan["sizes"].value), 4)), grows=True)
+        table = plan.scope("sticks")  # most sticks can be empty, so they grow apart from the clusters
+        table.state(weight_table=np.zeros((len(plan["sizes"].value), 4)), grows=True)
+        plan.constant(weight_table=table["weight_table"], table_full=table["full"])
         plan.state(offers=np.zeros(term.n_units), n_sticks=np.zeros(1, np.int64))
         learns = declare_parameters(self, plan)
         plan.step(sticks.swap_sticks, term.allocation)

@@ -2,8 +2,8 @@
 
 Each unit's choice changes the weights of the next, which would rule out vector instructions. So choices are proposed
 side by side under `ceilings` on the weights, and then kept with probability weight / ceiling. A unit whose proposal
-is refused chooses by a scan. That is rejection sampling, and so exact. With few units the ceilings would be too
-loose to pay, and every unit scans.
+is refused chooses by a scan. That is rejection sampling, and so exact. With few units, or many clusters, the
+ceilings would be too loose or too often remade to pay, and every unit scans.
 """
 
 import math
@@ -53,8 +53,6 @@ def _reweigh(sizes: Array, used: int, discount: float, novelty: float, seats: Se
 @inlined
 def _propose(sizes: Array, used: int, n: int, seats: Seats, table: Table, first: int, width: int) -> None:
     """Ceilings leave room for how far a cluster's size is likely to wander before the block ends."""
-    if n < FEW_UNITS:
-        return
     for k in range(used):
         seats.ceilings[k] = seats.weights[k]
         if sizes[k] > 0:
@@ -159,10 +157,12 @@ def allocate(
                 lanes[UNIFORM, i] = rng.random()
             _reweigh(sizes, used, discount, novelty, seats)
             fill_table(clusters, units, log_cdf, weights[:used], start, block.size, table)
-            _propose(sizes, used, n, seats, table, 0, block.size)
+            scanning = n < FEW_UNITS or 30 * occupied > n
+            if not scanning:
+                _propose(sizes, used, n, seats, table, 0, block.size)
             i = 0
             while True:
-                if n < FEW_UNITS:
+                if scanning:
                     i = _seat_scanned(block, sizes, discount, weights[:used], table, i)
                 else:
                     i = _seat_proposed(block, sizes, discount, seats, likelihoods, lanes, i)
@@ -195,6 +195,6 @@ def allocate(
                 if changed:
                     novelty = urn_terms(join, open, options, n - 1, occupied)[1]
                     _reweigh(sizes, used, discount, novelty, seats)
-                if changed or weights[chosen] > seats.ceilings[chosen]:
+                if not scanning and (changed or weights[chosen] > seats.ceilings[chosen]):
                     _propose(sizes, used, n, seats, table, i, block.size)
     compact(clusters, used, moved_to)

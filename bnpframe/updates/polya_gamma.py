@@ -43,7 +43,9 @@ def _staircases() -> tuple[np.ndarray, np.ndarray]:
         [np.pad(np.repeat(np.arange(len(row)), row), (0, SLOTS - row.sum()), constant_values=255) for row in counts]
     )
     heights = counts * slot_area / widths
-    return stairs.astype(np.uint8), np.stack([heights, 0.999999 * np.pad(lows[:, 1:], ((0, 0), (1, 1))) / heights], axis=-1)
+    return stairs.astype(np.uint8), np.stack(
+        [heights, 0.999999 * np.pad(lows[:, 1:], ((0, 0), (1, 1))) / heights], axis=-1
+    )
 
 
 STAIRS, HEIGHTS = _staircases()

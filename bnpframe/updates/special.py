@@ -78,3 +78,11 @@ def log_normal_between(lower: float, upper: float) -> float:
     if -30 < near < 3:  # one log in place of three
         return math.log(max(normal_cdf(near) - (normal_cdf(far) if far > -38 else 0.0), 1e-300))
     return log_between(normal_log_cdf, lower, upper, 0.0)
+
+
+@bare
+def log_rising(x: float, n: int) -> float:
+    """The log of x (x + 1) ... (x + n - 1), accurate even where x is huge."""
+    if x > 1e6 * n:
+        return n * (math.log(x) + (n - 1) / (2 * x))
+    return math.lgamma(x + n) - math.lgamma(x)

@@ -72,13 +72,15 @@ def _passed(sticks: Array) -> float:
 
 
 @bare
-def swap_sticks(rng: Rng, clusters: Clusters, stick: Any, tied: bool, options: Array, weight_table: Array) -> None:
+def swap_sticks(
+    rng: Rng, clusters: Clusters, stick: Any, tied: bool, options: Array, weight_table: Array, table_full: Array
+) -> None:
     """Offer to swap the clusters on each pair of neighbouring sticks, with the sticks summed out."""
     length, n = _tally(clusters, weight_table), clusters.labels.size
     passed, beyond, j = _passed(weight_table[:length]), float(n), 0
     while beyond > 0:
         if j + 2 > len(weight_table):
-            clusters.full[0] = 1
+            table_full[0] = 1
             return
         if j + 1 >= length:
             weight_table[j + 1, UNITS] = 0
@@ -140,7 +142,14 @@ def draw_sticks(
 
 @bare
 def offer_sticks(
-    rng: Rng, stick: Any, tied: bool, options: Array, weight_table: Array, n_sticks: Array, offers: Array, full: Array
+    rng: Rng,
+    stick: Any,
+    tied: bool,
+    options: Array,
+    weight_table: Array,
+    n_sticks: Array,
+    offers: Array,
+    table_full: Array,
 ) -> None:
     """A stick for each unit, drawn by the weights. Further sticks are broken as they are reached."""
     length = n_sticks[0]
@@ -148,14 +157,15 @@ def offer_sticks(
         level = -exponential(rng)
         while weight_table[length - 1, LOG_LEFT] > level:
             if length == len(weight_table):
-                full[0] = 1
+                table_full[0] = 1
                 return
             _extend(rng, stick, tied, options, weight_table, length, 0.0, 0.0)
             length += 1
-        passed = 0
-        for j in range(length):
-            passed += weight_table[j, LOG_LEFT] > level
-        offers[unit] = passed
+        low, high = 0, length - 1
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if weight_table[middle, LOG_LEFT] > level else (low, middle)
+        offers[unit] = low
 
 
 @bare

@@ -24,7 +24,7 @@ def count_features(q: int) -> int:
 
 @vectorized
 def _add_products(a: Array, b: Array, codes: Array, start: int, feature: Array) -> None:
-    if codes.size == feature.size:  # a unit to each row, in order
+    if not codes.size:
         multiply(a, b, feature[start : start + a.size])
     else:
         for i in range(a.size):
@@ -35,11 +35,11 @@ def _add_products(a: Array, b: Array, codes: Array, start: int, feature: Array) 
 def describe_units(
     shard: int, rows: Rows, scales: Scales, effects: Effects, codes: Array, features: Array, row_work: Array
 ) -> None:
-    """The features from the rows. The first, their number, never changes."""
+    """The features from the rows. The first, their number, never changes. With no `codes`, each row is a unit."""
     q = len(effects.z)
-    if codes.size > features.shape[1]:
+    if codes.size:
         fill(features[1:].reshape(-1), 0.0)
-    first, last = span(codes.size, shard, len(row_work))
+    first, last = span(rows.target.size, shard, len(row_work))
     for start in range(first, last, BLOCK):
         size = min(BLOCK, last - start)
         residual, weight, weighted = row_work[shard, 0, :size], row_work[shard, 1, :size], row_work[shard, 2, :size]

@@ -65,7 +65,8 @@ def draw_variances(
     """Each variance under the prior IG(a, b): IG(a + rows / 2, b + squares / 2)."""
     for k in range(n_variances[0]):
         size, total = _totals(squares, k, n_variances[0], shards, prior_squares)
-        sigma2[k] = (variance_prior[1] + total / 2) / draw_gamma(rng, variance_prior[0] + size / 2)
+        drawn = (variance_prior[1] + total / 2) / draw_gamma(rng, variance_prior[0] + size / 2)
+        sigma2[k] = min(drawn, 1e250)  # under a vague prior, a cluster of censored rows could drift to overflow
 
 
 @bare

@@ -186,15 +186,16 @@ def propose(rng: Rng, probits: Probits, trial: Array, weight_table: Array, on_si
     assign(probits.weight_coefs, trial)
     step, kind, j = least_step ** rng.random(), rng.random(), int(rng.random() * d)
     sd_is_free = probits.varying_sd or probits.hyperpriors.size > 0
-    if kind < 0.5 and d > 1:  # stretch the means about one row's, with or without s: more cells, or fewer
+    stretching = 0.7 / math.sqrt(d - 1) if d > 1 else 0.0
+    if kind < stretching:  # stretch the means about one row's, with or without s: more cells, or fewer
         log_stretch, pivot = 0.3 * step * rng.standard_normal(), weight_table[MEAN, int(rng.random() * n)]
         log_ratio = 0.0
         for a in range(1, d):
             trial[MEAN, a] *= math.exp(log_stretch)
             log_ratio += log_stretch * (trial[MEAN, a] != 0)
         trial[MEAN, 0] = pivot + (trial[MEAN, 0] - pivot) * math.exp(log_stretch)  # a translation: no Jacobian
-        trial[SD, 0] += 2 * log_stretch if kind < 0.35 and sd_is_free else 0.0
-    elif kind < 0.6 and sd_is_free:
+        trial[SD, 0] += 2 * log_stretch if kind < stretching / 3 and sd_is_free else 0.0
+    elif kind < stretching + (0.1 if d > 1 else 0.7) and sd_is_free:
         j = j if probits.varying_sd else 0
         log_ratio = _nudge(rng, probits, trial, SD, j, step / on_sizes[j])
     else:

@@ -112,7 +112,7 @@ def reseat_rows(
     now = _seat(rng, seating, weight_table, tags, True)
     weigh_partition(rng, mixture)
     for _ in range(tries if math.isfinite(now) else 0):
-        log_ratio = propose(rng, probits, trial, weight_table, on_sizes, min(0.3, 20 / order.size))
+        log_ratio = propose(rng, probits, trial, weight_table, on_sizes, min(0.3, 12 / order.size))
         locate(probits, trial, table)
         then = _seat(rng, seating, table, tags, False) if log_ratio > -math.inf else math.nan
         if math.isfinite(then) and try_tags(rng, mixture, tags, log_ratio + then - now):

@@ -1,7 +1,7 @@
 import math
 from dataclasses import dataclass
 
-from bnpframe.sdk import Gamma, Hyper, UrnPrior, compiled, option
+from bnpframe.sdk import Gamma, Hyper, UrnPrior, compiled, log_rising, option
 
 
 @dataclass(frozen=True)
@@ -25,4 +25,4 @@ class DirichletProcess(UrnPrior):
     @staticmethod
     @compiled
     def log_v(n: int, k: int, alpha: float) -> float:
-        return k * math.log(alpha) + math.lgamma(alpha) - math.lgamma(alpha + n)
+        return k * math.log(alpha) - log_rising(alpha, n)

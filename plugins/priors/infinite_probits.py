@@ -26,7 +26,7 @@ from . import _probit_cells as cells
 from . import _probit_seating as seating
 from ._probit_cells import MEAN, SD
 
-TRIES_ROWS = 2500
+TRIES_ROWS = 5000
 """How many rows a pass may reseat, over all its tries."""
 
 
@@ -48,9 +48,11 @@ class InfiniteProbits(CovariatePrior):
 
     def _law(self, term: Term) -> tuple[float, Hyper]:
         slopes = len(term.on_names) - 1
-        v = (4.0 if self.weight_heteroscedastic else 60.0) / max(slopes, 1)
-        # With no covariates to spread the rows over cells, the scale has to.
-        return self.weight_v or v, self.weight_sigma2 or InverseGamma(3, 0.5 if slopes else 6)
+        # With many covariates, many cells would fit noise along some direction or other.
+        v = 4 / max(slopes, 1) if self.weight_heteroscedastic else 60 / max(slopes, 1) ** 2
+        # An s free to shrink allows a few sharp cells: a second mode, which chains seldom leave. But with no
+        # covariates to spread the rows over cells, s has to.
+        return self.weight_v or v, self.weight_sigma2 or (InverseGamma(20, 5) if slopes else InverseGamma(3, 6))
 
     def _scaling(self, term: Term) -> np.ndarray:
         """The default prior is for standardized covariates."""
@@ -61,7 +63,7 @@ class InfiniteProbits(CovariatePrior):
         (n, d), learnt = on.shape, isinstance(sigma2, Distribution) and not self.weight_heteroscedastic
         sizes = np.sqrt(np.mean(on**2, axis=0))
         plan.constant(
-            on=on.T, on_sizes=np.where(sizes > 0, sizes, 1), weight_v=v, tries=int(np.clip(TRIES_ROWS / n, 1, 16))
+            on=on.T, on_sizes=np.where(sizes > 0, sizes, 1), weight_v=v, tries=int(np.clip(TRIES_ROWS / n, 2, 24 if d > 1 else 4))
         )
         plan.constant(varying_sd=self.weight_heteroscedastic, selecting=self.select)
         plan.constant(hyperpriors=encode_hyperpriors([sigma2] if learnt else []))
@@ -81,7 +83,7 @@ class InfiniteProbits(CovariatePrior):
         for step in (cells.draw_positions, cells.regress_positions, cells.spread_positions, cells.carry_rows):
             plan.step(step, Phase.EFFECTS)
         plan.step(cells.renumber_cells, Phase.EFFECTS)
-        plan.repeat(term.passes(budget=300, most=2))
+        plan.repeat(term.passes(budget=450, most=3))
 
         def start(arrays: Mapping[str, Any], rng: Rng) -> None:
             low, high = support(sigma2)

@@ -41,7 +41,7 @@ class LogitSticks(CovariatePrior):
         self.allocate(plan, term)
         plan.step(moves.recut_sticks, Phase.EFFECTS)
         plan.step(moves.reach_neighbour, Phase.KEEP)
-        plan.repeat(term.passes(budget=800, most=6))
+        plan.repeat(term.passes(budget=1000, most=7))
 
         def start(arrays: Mapping[str, Any], rng: Rng) -> None:
             along = term.on @ term.standardizer @ rng.standard_normal(d) + 0.01 * rng.standard_normal(n)

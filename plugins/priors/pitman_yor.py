@@ -1,7 +1,7 @@
 import math
 from dataclasses import dataclass
 
-from bnpframe.sdk import Beta, BnpframeError, Gamma, Hyper, UrnPrior, compiled, option, support
+from bnpframe.sdk import Beta, BnpframeError, Gamma, Hyper, UrnPrior, compiled, log_rising, option, support
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class PitmanYor(UrnPrior):
     @staticmethod
     @compiled
     def log_v(n: int, k: int, discount: float, strength: float) -> float:
-        total = math.lgamma(strength + 1) - math.lgamma(strength + n)
+        total = -log_rising(strength + 1, n - 1)
         for j in range(1, k):
             total += math.log(strength + j * discount)
         return total

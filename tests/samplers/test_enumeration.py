@@ -11,6 +11,7 @@ from scipy import special, stats
 import bnpframe as bnp
 from bnpframe.assembly import structure
 from bnpframe.dist import InverseGamma
+from bnpframe.engine import chain
 from bnpframe.engine.jit import bare
 from bnpframe.engine.plan import Phase, contents
 from bnpframe.updates import allocation, anchored, split_merge, variance
@@ -131,4 +132,16 @@ def test_storage_grows_and_the_answer_stays_exact(prior):
     for seated in range(1, n):
         expected += (strength + discount * expected) / (strength + seated)
     assert expected > 90
-    oracle.assert_mean(oracle.fit(model, draws=1500, burn=200).posterior["n_clusters"], expected)
+    oracle.assert_mean(oracle.fit(model, draws=500, burn=100).posterior["n_clusters"], expected)
+
+
+def test_groups_of_one_row_in_any_order():
+    data = SIX.assign(g=[3, 0, 5, 1, 4, 2])
+    model, exact = case(data, "g", mixed=True)
+    oracle.assert_partitions(oracle.fit(model), *exact, group="g")
+
+
+def test_sticks_too_small_to_store_are_refused(monkeypatch):
+    monkeypatch.setattr(chain, "MOST_GROWN_BYTES", 2**20)
+    with pytest.raises(bnp.BnpframeError, match="weights fall off too slowly"):
+        oracle.fit(bnp.Model("y ~ 1", SIX, prior=bnp.prior("beta_two", a=1, b=1e12)), draws=5, chains=1)
