@@ -66,7 +66,8 @@ class CovarianceLaw:
             return cls(apart, zero, -np.ones(q), sd_bounds=sd.support)
         if isinstance(sd, HalfT):
             return cls(apart, zero, np.full(q, sd.df), np.full(q, sd.scale), sd.df)
-        if not term.over_rows or not (prior.clusters or discrete):
+        # Intercepts that follow the covariates stand beside linear effects, and must be free to vanish.
+        if not term.over_rows or not (discrete or (prior.clusters and prior.mixes != "intercept")):
             return cls(blocks, zero, HALF_T_DF + sizes - 1, natural_sd)
         # One row says little of its atom, so a T free to shrink would allow any number of near-identical clusters,
         # and under a discrete link T competes with the link's own scale. But atoms that each serve one stretch of a

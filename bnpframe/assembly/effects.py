@@ -30,7 +30,7 @@ class Block:
         if model.summarized:
             plan.constant(**self._summaries())
         else:
-            plan.state(term_part=np.zeros(n), row_work=np.zeros((self.shards, 4, effects.BLOCK)))
+            plan.state(term_part=np.zeros(n), row_work=np.zeros((self.shards, 4 + effects.AT_ONCE, effects.BLOCK)))
         if not self.clusters:
             plan.constant(slot=self.codes, labels=np.arange(slots), effect=plan["atoms"])
         if term:
@@ -44,7 +44,10 @@ class Block:
             plan.step(effects.pool, Phase.EFFECTS)
         else:
             steady_gram = (model.x.T * model.weights) @ model.x if model.steady else np.zeros((0, 0))
-            plan.constant(twin=self._twins(), steady_gram=steady_gram)
+            twin, q = self._twins(), self.z.shape[1]
+            others = [*(q + np.flatnonzero(twin < 0)), q + len(twin)]
+            wanted = np.array([(a, b) for a in range(q) for b in [*range(a + 1), *others]], np.int64).reshape(-1, 2)
+            plan.constant(twin=twin, wanted=wanted, steady_gram=steady_gram)
             plan.step(effects.gather, Phase.EFFECTS, shards=self.shards)
         if self.shards > 1:
             plan.step(effects.merge_shards, Phase.EFFECTS)
@@ -54,7 +57,7 @@ class Block:
         if term:
             plan.step(effects.draw_atoms, Phase.EFFECTS)
         if term and term.covariance.learnt:
-            if not (term.design.over_rows and self.clusters):
+            if not (term.design.over_rows and term.exchangeable):
                 plan.step(covariance.stretch_atoms, Phase.EFFECTS)
             plan.step(covariance.draw_covariance, Phase.HYPER)
         if term and not term.design.over_rows:

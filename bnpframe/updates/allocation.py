@@ -28,10 +28,13 @@ from .units import compact, draw_fresh, score_atom
 from .urn import urn_terms
 from .variates import below
 
-SPARES = 3
+SPARES = 2
 """Empty clusters on offer to each unit."""
 
 FEW_UNITS = 600
+
+ROUNDS = 2
+"""Where one table holds every unit, seating them again costs little."""
 
 
 class Seats(NamedTuple):
@@ -43,7 +46,8 @@ class Seats(NamedTuple):
 
 
 @inlined
-def _reweigh(sizes: Array, used: int, discount: float, novelty: float, seats: Seats) -> None:
+def _reweigh(sizes: Array, used: int, terms: tuple[float, float], seats: Seats) -> None:
+    discount, novelty = terms
     for k in range(used):
         seats.weights[k] = sizes[k] - discount if sizes[k] > 0 else 0.0
     for k in seats.spares:
@@ -123,6 +127,73 @@ def _seat_scanned(labels: Array, sizes: Array, discount: float, weights: Array, 
     return i
 
 
+@inlined
+def _unseat(rng: Rng, own: int, sizes: Array, discount: float, seats: Seats) -> bool:
+    """Take a unit out of its cluster. If that closes it, its atom takes the place of a spare."""
+    sizes[own] -= 1
+    seats.weights[own] = sizes[own] - discount
+    if sizes[own] == 0:
+        seats.spares[below(rng, SPARES)] = own
+    return sizes[own] == 0
+
+
+@bare
+def _seat_block(
+    rng: Rng,
+    clusters: Clusters,
+    base: Base,
+    units: Units,
+    log_cdf: Any,
+    urn: Any,
+    table: Table,
+    seats: Seats,
+    start: int,
+    width: int,
+    used: int,
+) -> int:
+    """Seat the units that the table is filled for. Returns the number of slots in use, or -1 if they run out."""
+    (join, open, options), (labels, sizes, atoms, variances, _, count, _) = urn, clusters
+    likelihoods, lanes, weights = table.likelihoods, table.lanes, seats.weights
+    n, block = labels.size, labels[start : start + width]
+    discount, scanning = urn_terms(join, open, options, n - 1, count[0])[0], n < FEW_UNITS or 30 * count[0] > n
+    for i in range(width):
+        lanes[UNIFORM, i] = rng.random()
+    i, stale = 0, True
+    while True:
+        if scanning:
+            i = _seat_scanned(block, sizes, discount, weights[:used], table, i)
+        else:
+            if stale:
+                _propose(sizes, used, n, seats, table, i, width)
+            i = _seat_proposed(block, sizes, discount, seats, likelihoods, lanes, i)
+        if i == width:
+            return used
+        chosen, stale = int(lanes[PICK, i]), _unseat(rng, block[i], sizes, discount, seats)
+        if stale:
+            count[0] -= 1
+            _reweigh(sizes, used, urn_terms(join, open, options, n - 1, count[0]), seats)
+        if stale or not lanes[INTO, i] < weights[chosen] * likelihoods[chosen, i]:
+            total = accumulate(likelihoods, i, weights, used, table.cumulative)
+            if not 1e-200 < total < 1e200:  # the atom that set this unit's peak has gone
+                fill_table(clusters, units, log_cdf, weights[:used], start, width, table)
+                total, stale = accumulate(likelihoods, i, weights, used, table.cumulative), True
+            chosen = locate(table.cumulative, used, rng.random() * total)
+        sizes[chosen] += 1
+        block[i], weights[chosen], i = chosen, sizes[chosen] - discount, i + 1
+        if sizes[chosen] == 1:
+            fresh = _replace_spare(sizes, used, seats.spares, chosen)
+            used, count[0] = max(used, fresh + 1), count[0] + 1
+            if used >= sizes.size:
+                return -1
+            draw_fresh(rng, base, atoms, variances, fresh)
+            score_atom(
+                atoms[fresh], variances[fresh], units, log_cdf, start, likelihoods[fresh, :width], table.feature_work
+            )
+            exponentiate(likelihoods[fresh, :width], lanes[PEAK])
+            _reweigh(sizes, used, urn_terms(join, open, options, n - 1, count[0]), seats)
+        stale = stale or weights[chosen] > seats.ceilings[chosen] or sizes[chosen] == 1
+
+
 @bare
 def allocate(
     rng: Rng,
@@ -139,62 +210,23 @@ def allocate(
     moved_to: Array,
 ) -> None:
     """Each unit's cluster given all the others. Only the units in the ranges `visits` are moved."""
-    labels, sizes, atoms, variances = clusters.labels, clusters.sizes, clusters.atoms, clusters.variances
-    likelihoods, lanes, weights, spares = table.likelihoods, table.lanes, seats.weights, seats.spares
-    n, occupied, used = labels.size, clusters.count[0], clusters.count[0] + SPARES
+    sizes, count, n = clusters.sizes, clusters.count, clusters.labels.size
+    used, urn = count[0] + SPARES, (join, open, options)
     if used >= sizes.size:
         clusters.full[0] = 1
         return
     for s in range(SPARES):
-        spares[s], sizes[occupied + s] = occupied + s, 0
-    discount, novelty = urn_terms(join, open, options, n - 1, occupied)
+        seats.spares[s], sizes[count[0] + s] = count[0] + s, 0
     for visit in range(len(visits)):
         for start in range(visits[visit, 0], visits[visit, 1], WIDTH):
-            block = labels[start : min(start + WIDTH, visits[visit, 1])]
-            for spare in spares:
-                draw_fresh(rng, base, atoms, variances, spare)
-            for i in range(block.size):
-                lanes[UNIFORM, i] = rng.random()
-            _reweigh(sizes, used, discount, novelty, seats)
-            fill_table(clusters, units, log_cdf, weights[:used], start, block.size, table)
-            scanning = n < FEW_UNITS or 30 * occupied > n
-            if not scanning:
-                _propose(sizes, used, n, seats, table, 0, block.size)
-            i = 0
-            while True:
-                if scanning:
-                    i = _seat_scanned(block, sizes, discount, weights[:used], table, i)
-                else:
-                    i = _seat_proposed(block, sizes, discount, seats, likelihoods, lanes, i)
-                if i == block.size:
-                    break
-                own, chosen = block[i], int(lanes[PICK, i])
-                sizes[own] -= 1
-                weights[own], changed = sizes[own] - discount, sizes[own] == 0
-                if changed:  # its atom takes the place of a spare
-                    spares[below(rng, SPARES)], occupied = own, occupied - 1
-                    _reweigh(sizes, used, discount, urn_terms(join, open, options, n - 1, occupied)[1], seats)
-                if changed or not lanes[INTO, i] < weights[chosen] * likelihoods[chosen, i]:
-                    total = accumulate(likelihoods, i, weights, used, table.cumulative)
-                    if not 1e-200 < total < 1e200:  # the atom that set this unit's peak has gone
-                        fill_table(clusters, units, log_cdf, weights[:used], start, block.size, table)
-                        total, changed = accumulate(likelihoods, i, weights, used, table.cumulative), True
-                    chosen = locate(table.cumulative, used, rng.random() * total)
-                sizes[chosen] += 1
-                block[i], weights[chosen], i = chosen, sizes[chosen] - discount, i + 1
-                if sizes[chosen] == 1:
-                    fresh = _replace_spare(sizes, used, spares, chosen)
-                    used, occupied, changed = max(used, fresh + 1), occupied + 1, True
-                    if used >= sizes.size:
-                        clusters.full[0] = 1
-                        return
-                    draw_fresh(rng, base, atoms, variances, fresh)
-                    rest = likelihoods[fresh, i : block.size]
-                    score_atom(atoms[fresh], variances[fresh], units, log_cdf, start + i, rest, table.feature_work)
-                    exponentiate(rest, lanes[PEAK, i:])
-                if changed:
-                    novelty = urn_terms(join, open, options, n - 1, occupied)[1]
-                    _reweigh(sizes, used, discount, novelty, seats)
-                if not scanning and (changed or weights[chosen] > seats.ceilings[chosen]):
-                    _propose(sizes, used, n, seats, table, i, block.size)
+            width = min(WIDTH, visits[visit, 1] - start)
+            for spare in seats.spares:
+                draw_fresh(rng, base, clusters.atoms, clusters.variances, spare)
+            _reweigh(sizes, used, urn_terms(join, open, options, n - 1, count[0]), seats)
+            fill_table(clusters, units, log_cdf, seats.weights[:used], start, width, table)
+            for _ in range(ROUNDS if n <= WIDTH else 1):
+                used = _seat_block(rng, clusters, base, units, log_cdf, urn, table, seats, start, width, used)
+                if used < 0:
+                    clusters.full[0] = 1
+                    return
     compact(clusters, used, moved_to)

@@ -6,6 +6,8 @@ The atoms are summed out, the coefficient prior draws beta, and the atoms are dr
 Shard s of the rows writes to `total[s]` and to the s-th run of `count[0]` entries of `cross`.
 """
 
+import numpy as np
+
 from ..engine.jit import bare, inlined, vectorized
 from .bundles import Array, Effects, Fixed, Rng, Rows, Scales
 from .linalg import cholesky, dot, fill, solve_upper
@@ -13,6 +15,9 @@ from .variates import normal
 
 BLOCK = 512
 """Rows handled at a time, so that their columns stay in the cache."""
+
+AT_ONCE = 6
+"""Entries of `cross` that one pass over a block adds to."""
 
 JITTER = 1e-13
 """Summing the atoms out subtracts nearly equal numbers. This share of x'x keeps the difference positive."""
@@ -29,16 +34,37 @@ def multiply(a: Array, b: Array, out: Array) -> None:
         out[i] = a[i] * b[i]
 
 
-@bare
-def _scatter(weighted: Array, column: Array, slot: Array, ends: Array, cross: Array, a: int, b: int) -> None:
-    """Add each row's product to its slot. Where rows come in runs of one slot, `ends` says where each run stops."""
-    entries, stride, first = cross.reshape(-1), cross.shape[1] * cross.shape[2], a * cross.shape[2] + b
-    start = 0
+@vectorized
+def _products(
+    fixed: Fixed, effects: Effects, start: int, residual: Array, weight: Array, a: int, b: int, out: Array
+) -> None:
+    """Each row's share of entry (a, b) of `cross`."""
+    q, left = len(effects.z), effects.z[a, start:]
+    right = effects.z[b, start:] if b < q else fixed.x[b - q, start:] if b < q + len(fixed.x) else residual
+    for i in range(residual.size):
+        out[i] = weight[i] * left[i] * right[i]
+
+
+@vectorized
+def _scatter(products: Array, slot: Array, ends: Array, wanted: Array, cross: Array) -> None:
+    """Add a few rows of products to these entries of their slots. Taken together, they hide each other's latency.
+
+    Where rows come in runs of one slot, `ends` says where each run stops.
+    """
+    entries, width, stride, start = cross.reshape(-1), cross.shape[2], cross.shape[1] * cross.shape[2], 0
     for end in ends:
-        entries[slot[start] * stride + first] += dot(weighted[start:], column[start:], int(end) - start)
+        for j in range(len(wanted)):
+            total = 0.0
+            for value in products[j, start : int(end)]:
+                total += value
+            cross[slot[start], wanted[j, 0], wanted[j, 1]] += total
         start = int(end)
+    last = len(wanted) - 1
     for i in range(0 if ends.size else slot.size):
-        entries[slot[i] * stride + first] += weighted[i] * column[i]
+        own = np.uint64(slot[i] * stride)
+        for j in range(AT_ONCE):
+            if j <= last:
+                entries[own + np.uint64(wanted[j, 0] * width + wanted[j, 1])] += products[j, i]
 
 
 @bare
@@ -72,6 +98,7 @@ def gather(
     fixed: Fixed,
     effects: Effects,
     twin: Array,
+    wanted: Array,
     steady_gram: Array,
     cross: Array,
     total: Array,
@@ -79,6 +106,7 @@ def gather(
 ) -> None:
     """Take the cross-products from the rows.
 
+    Only the entries of `cross` that are `wanted` are summed; the others are copies.
     `twin[j]` is the column of z that equals column j of x, or -1. `steady_gram` is x'x if the precisions never change.
     """
     p, q, count = len(fixed.x), len(effects.z), effects.count[0]
@@ -99,14 +127,12 @@ def gather(
             for b in range(0 if steady_gram.size else a + 1):
                 total[a, b] += dot(weighted, fixed.x[b, start:], size)
         ends = row_work[shard, 3, : _find_runs(slot, row_work[shard, 3]) if q else 0]
-        for a in range(q):
-            multiply(weight, effects.z[a, start:], weighted)
-            _scatter(weighted, residual, slot, ends, cross, a, q + p)
-            for b in range(a + 1):
-                _scatter(weighted, effects.z[b, start:], slot, ends, cross, a, b)
-            for b in range(p):
-                if twin[b] < 0:
-                    _scatter(weighted, fixed.x[b, start:], slot, ends, cross, a, q + b)
+        products = row_work[shard, 4:]
+        for e in range(0, len(wanted), AT_ONCE):
+            some = wanted[e : e + AT_ONCE]
+            for j in range(len(some)):
+                _products(fixed, effects, start, residual, weight, some[j, 0], some[j, 1], products[j])
+            _scatter(products, slot, ends, some, cross)
     for a in range(len(steady_gram) if shard == 0 else 0):
         for b in range(a + 1):
             total[a, b] = steady_gram[a, b] / scales.sigma2[0]

@@ -49,7 +49,7 @@ class InfiniteProbits(CovariatePrior):
     def _law(self, term: Term) -> tuple[float, Hyper]:
         slopes = len(term.on_names) - 1
         # With many covariates, many cells would fit noise along some direction or other.
-        v = 4 / max(slopes, 1) if self.weight_heteroscedastic else 60 / max(slopes, 1) ** 2
+        v = 4 / max(slopes, 1) if self.weight_heteroscedastic else 60 / max(slopes, 1) ** 3
         # An s free to shrink allows a few sharp cells: a second mode, which chains seldom leave. But with no
         # covariates to spread the rows over cells, s has to.
         return self.weight_v or v, self.weight_sigma2 or (InverseGamma(20, 5) if slopes else InverseGamma(3, 6))
@@ -63,7 +63,10 @@ class InfiniteProbits(CovariatePrior):
         (n, d), learnt = on.shape, isinstance(sigma2, Distribution) and not self.weight_heteroscedastic
         sizes = np.sqrt(np.mean(on**2, axis=0))
         plan.constant(
-            on=on.T, on_sizes=np.where(sizes > 0, sizes, 1), weight_v=v, tries=int(np.clip(TRIES_ROWS / n, 2, 24 if d > 1 else 4))
+            on=on.T,
+            on_sizes=np.where(sizes > 0, sizes, 1),
+            weight_v=v,
+            tries=int(np.clip(TRIES_ROWS / n, 2, 24 if d > 1 else 4)),
         )
         plan.constant(varying_sd=self.weight_heteroscedastic, selecting=self.select)
         plan.constant(hyperpriors=encode_hyperpriors([sigma2] if learnt else []))
@@ -83,7 +86,7 @@ class InfiniteProbits(CovariatePrior):
         for step in (cells.draw_positions, cells.regress_positions, cells.spread_positions, cells.carry_rows):
             plan.step(step, Phase.EFFECTS)
         plan.step(cells.renumber_cells, Phase.EFFECTS)
-        plan.repeat(term.passes(budget=450, most=3))
+        plan.repeat(term.passes(budget=450, most=4))
 
         def start(arrays: Mapping[str, Any], rng: Rng) -> None:
             low, high = support(sigma2)
