@@ -9,6 +9,7 @@ import pandas as pd
 
 from . import registry
 from .assembly import choices
+from .assembly.structure import SHARDED_ROWS
 from .dist import Gamma
 from .engine import cache
 from .engine.progress import Progress, reporter
@@ -52,4 +53,6 @@ def precompile(progress: Progress = None) -> Path:
             except BnpframeError as error:
                 raise BnpframeError(f"Could not compile {formula!r} with {arguments}: {error}") from None
             report(done, len(models))
+        many = pd.DataFrame({"y": rng.normal(size=SHARDED_ROWS)})  # sharded rows take steps of their own
+        Model("y ~ 1", many, prior="dp").fit(draws=2, burn=0, chains=1, seed=0, progress=False)
     return cache.directory().parent

@@ -102,7 +102,7 @@ def test_cells_and_options(text, options, columns):
         (b"a,b\n1,\x81\n", {}, "Line 2.*encoding="),
         ("a\nZoë\nLéa\n".encode() + b"\xe9", {}, "UTF-8 but for.*line 4"),
         (b"\x89PNG\r\n\x1a\n\0\0\0", {}, "not a text table"),
-        (gzip.compress(b"a,b\n1,2\n"), {}, "compressed"),
+        (gzip.compress(b"a,b\n1,2\n", mtime=0), {}, "compressed"),
         (b"PK\x03\x04 cut short", {}, "cannot be read"),
         (b"$FL2 cut short", {}, "cannot be read"),
         (b"PAR1\x15 cut short", {}, "cannot be read"),
