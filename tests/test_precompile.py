@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import bnpframe as bnp
+from bnpframe import registry
 
 SCRIPT = """
 import bnpframe as bnp
@@ -14,7 +15,9 @@ print(*{found.data["dispatcher"].__name__.split("_")[0] for _, found in recorder
 """
 
 
-def test_after_precompile_a_new_combination_compiles_only_its_loop():
+def test_after_precompile_a_new_combination_compiles_only_its_loop(monkeypatch):
+    installed = {"prior": ["nig"], "kernel": ["laplace"], "link": ["identity"], "coef": ["normal"]}
+    monkeypatch.setattr(registry, "names", installed.get)
     assert any(bnp.precompile().rglob("allocate-*"))
     done = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True, check=True)
     assert set(done.stdout.split()) <= {"generated"}

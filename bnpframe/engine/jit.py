@@ -59,17 +59,20 @@ def template(function: Function) -> Function:
 
 
 @cache
-def _generate(source: str, references: tuple[tuple[str, Any], ...]) -> Any:
+def _generate(source: str, references: tuple[tuple[str, Any], ...], outermost: bool) -> Any:
     # The name must be unique to the code, or two cached functions could share a symbol.
     name = f"generated_{fingerprint((source, references))}"
     namespace = {"__name__": __name__, **dict(references)}
     exec(source.replace("def generated(", f"def {name}(", 1), namespace)
-    return bare(namespace[name])
+    return _compile(namespace[name], _nrt=False, no_cfunc_wrapper=outermost)
 
 
-def generate(source: str, references: Mapping[str, Any]) -> Any:
-    """Compile the source of a function called `generated`. The source never holds a user's text."""
-    return _generate(source, tuple(references.items()))
+def generate(source: str, references: Mapping[str, Any], outermost: bool = False) -> Any:
+    """Compile the source of a function called `generated`. The source never holds a user's text.
+
+    An `outermost` function is never passed to another, and compiles sooner without the wrapper for that.
+    """
+    return _generate(source, tuple(references.items()), outermost)
 
 
 def parameters(function: Callable[..., Any]) -> list[str]:

@@ -87,7 +87,7 @@ class Sweep:
     @cached_property
     def _loop(self) -> Any:
         """The generated loop. It takes the steps as arguments, so a new combination of them compiles quickly."""
-        loop = generate(*self._source())
+        loop = generate(*self._source(), outermost=True)
         if INTERPRETED:
             return loop
         kinds = [numba.from_dtype(record.variable.value.dtype) for record in self.records.values()]

@@ -6,6 +6,7 @@ A plugin writes `open(n, k, alpha)`. The steps call `open(n, k, options)`, throu
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import astuple, fields
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -35,9 +36,15 @@ def title(plugin: object) -> str:
 
 def bind(plugin: Plugin, name: str, result: Any, *leading: Any) -> Callback:
     """The compiled function `name`, taking arguments of the `leading` types and then the vector of parameters."""
-    function, known = getattr(type(plugin), name, None), list(plugin.parameters())
-    entry = entry_of(type(plugin))
-    owner = f"{name}() of {title(plugin)}{f' from the package {entry.package!r}' if entry else ''}"
+    return _bind(type(plugin), title(plugin), tuple(plugin.parameters()), name, result, leading)
+
+
+@cache
+def _bind(
+    kind: type, called: str, known: tuple[str, ...], name: str, result: Any, leading: tuple[Any, ...]
+) -> Callback:
+    function, entry = getattr(kind, name, None), entry_of(kind)
+    owner = f"{name}() of {called}{f' from the package {entry.package!r}' if entry else ''}"
     if function is None or not (hasattr(function, "py_func") or INTERPRETED):
         raise BnpframeError(f"{owner} must be defined in the class, under @compiled.")
     wanted = parameters(function)[len(leading) :]

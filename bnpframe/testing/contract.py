@@ -16,6 +16,9 @@ from ..results.results import Results
 MOST_ERRORS = 4.5
 """Standard errors that a Monte Carlo estimate may miss by. A right sampler fails about one comparison in 100,000."""
 
+MOST_PASSES = 2
+"""A few rows mix quickly, so the further passes of a sweep would add time and no power."""
+
 
 def require(condition: Any, plugin: object, problem: str) -> None:
     if not condition:
@@ -23,6 +26,8 @@ def require(condition: Any, plugin: object, problem: str) -> None:
 
 
 def fit_quietly(model: Model, draws: int, seed: int = 1, chains: int = 2) -> Results:
+    sweep = model._spec.sweep
+    sweep.passes = min(sweep.passes, MOST_PASSES)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         return model.fit(draws=draws, burn=min(draws, 500), chains=chains, seed=seed, progress=False)

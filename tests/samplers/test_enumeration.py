@@ -60,7 +60,8 @@ def test_each_move_alone(without, bar, mixed):
     model, exact = case(DATA if bar == "g" else SIX, bar, mixed)
     edit_steps(model, lambda steps: [step for step in steps if step.function is not without])
     assert len(model.steps()) == len(case(DATA if bar == "g" else SIX, bar, mixed)[0].steps()) - 1
-    oracle.assert_partitions(oracle.fit(model), *exact, group="g" if bar == "g" else None)
+    thin = 10 if without is allocation.allocate else 1  # a sweep tries only about one split or merge
+    oracle.assert_partitions(oracle.fit(model, thin=thin), *exact, group="g" if bar == "g" else None)
 
 
 @bare
