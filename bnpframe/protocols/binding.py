@@ -36,7 +36,8 @@ def title(plugin: object) -> str:
 
 def bind(plugin: Plugin, name: str, result: Any, *leading: Any) -> Callback:
     """The compiled function `name`, taking arguments of the `leading` types and then the vector of parameters."""
-    return _bind(type(plugin), title(plugin), tuple(plugin.parameters()), name, result, leading)
+    kind: type = type(plugin)
+    return _bind(kind, title(plugin), tuple(plugin.parameters()), name, result, leading)
 
 
 @cache
