@@ -13,7 +13,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -22,6 +22,7 @@ from numba.core import types
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.dispatcher import Dispatcher
+from numba.core.extending import _Intrinsic
 from numba.core.serialize import dumps
 from numba.core.sigutils import normalize_signature
 
@@ -44,20 +45,29 @@ def _ingredients(value: Any, seen: set[int]) -> Iterator[str]:
             yield from _ingredients(value.targetoptions, seen)
             for part in (value.py_func.__code__, value.py_func.__defaults__, *_references(value.py_func)):
                 yield from _ingredients(part, seen)
+    elif isinstance(value, _Intrinsic):
+        yield from _ingredients(value._defn.__code__, seen)
+    elif isinstance(value, types.Dispatcher):
+        yield from _ingredients(value.dispatcher, seen)
+    elif isinstance(value, types.BaseTuple):  # its own text leaves out the order of a named tuple's fields
+        yield from _ingredients((getattr(value, "instance_class", None), *cast(Any, value)), seen)
+    elif isinstance(value, types.FunctionType):
+        yield from _ingredients((value.signature.args, value.signature.return_type), seen)
     elif isinstance(value, CodeType):
         yield repr((value.co_code, value.co_names, value.co_varnames))
         yield from _ingredients(value.co_consts, seen)
     elif isinstance(value, dict | set | frozenset):
         yield from _ingredients(sorted(value.items() if isinstance(value, dict) else value, key=repr), seen)
     elif isinstance(value, tuple | list):
+        yield f"{len(value)} items"
         for item in value:
             yield from _ingredients(item, seen)
     elif isinstance(value, np.ndarray):
         yield repr((value.dtype, value.shape, value.tobytes()))
-    elif isinstance(value, int | float | complex | str | np.generic):
+    elif isinstance(value, int | float | complex | str | np.generic | types.Type):
         yield repr(value)
     elif isinstance(value, type):
-        yield repr((value.__qualname__, getattr(value, "_fields", ())))
+        yield repr((value.__module__, value.__qualname__, getattr(value, "_fields", ())))
 
 
 def _references(function: Any) -> Iterator[object]:
@@ -80,15 +90,6 @@ def _names(code: CodeType) -> Iterator[str]:
             yield from _names(constant)
 
 
-def _spell(kind: Any) -> str:
-    """A Numba type in full: its own text leaves out the order of a named tuple's fields."""
-    if isinstance(kind, types.NamedTuple | types.NamedUniTuple):
-        return f"{kind.instance_class.__module__}.{kind}{kind.fields}{[_spell(member) for member in kind]}"
-    if isinstance(kind, types.FunctionType):
-        return f"{[_spell(argument) for argument in kind.signature.args]}{kind.signature.return_type}"
-    return str(kind)
-
-
 class DiskCache(NullCache):
     """Any failure to read or write costs a compilation and nothing else."""
 
@@ -99,7 +100,7 @@ class DiskCache(NullCache):
         arguments, result = normalize_signature(signature)
         machine = self._function.targetctx.codegen().magic_tuple()
         checked = vars(numba.config)["BOUNDSCHECK"]
-        key = (self._function, [_spell(kind) for kind in arguments], str(result), machine, checked)
+        key = (self._function, tuple(arguments), result, machine, checked)
         return directory() / f"{self._function.__name__[:40]}-{fingerprint(key)}.bin"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

@@ -15,6 +15,7 @@ from numba.core.errors import NumbaError, NumbaExperimentalFeatureWarning
 
 from ..errors import BnpframeError
 from .cache import DiskCache, fingerprint
+from .linking import dispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,53 +27,51 @@ VECTOR, MATRIX = types.float64[::1], types.float64[:, ::1]
 GENERATOR = numba.typeof(np.random.default_rng(0))
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    if not INTERPRETED:
-        dispatcher._cache = DiskCache(dispatcher)
-    return cast(Function, dispatcher)
+def compile_with(function: Function, **options: Any) -> Function:
+    if INTERPRETED:
+        return function
+    made = dispatcher(function, {"nopython": True, "nogil": True, "error_model": "numpy"} | options)
+    made._cache = DiskCache(made)
+    return cast(Function, made)
 
 
 def compiled(function: Function) -> Function:
     """Compile a function with Numba on first use, and keep the result on disk."""
-    return _compile(function)
+    return compile_with(function)
 
 
 def bare(function: Function) -> Function:
     """Compile with no reference counting. The function cannot allocate, and is quicker to compile and to call."""
-    return _compile(function, _nrt=False)
+    return compile_with(function, _nrt=False)
 
 
 def vectorized(function: Function) -> Function:
     """As `bare`, and sums may be reordered so that loops vectorize. NaN and infinity keep their meaning."""
-    return _compile(function, _nrt=False, fastmath={"reassoc", "contract", "nsz"})
+    return compile_with(function, _nrt=False, fastmath={"reassoc", "contract", "nsz"})
 
 
 def inlined(function: Function) -> Function:
     """As `bare`, for a short function that must melt into its caller's loop."""
-    return _compile(function, _nrt=False, forceinline=True, fastmath={"contract"})
+    return compile_with(function, _nrt=False, forceinline=True, fastmath={"contract"})
 
 
 def template(function: Function) -> Function:
     """For a function that takes another as an argument: its body is pasted into each caller."""
-    return _compile(function, inline="always")
+    return compile_with(function, inline="always")
 
 
 @cache
-def _generate(source: str, references: tuple[tuple[str, Any], ...], outermost: bool) -> Any:
+def _generate(source: str, references: tuple[tuple[str, Any], ...]) -> Any:
     # The name must be unique to the code, or two cached functions could share a symbol.
     name = f"generated_{fingerprint((source, references))}"
     namespace = {"__name__": __name__, **dict(references)}
     exec(source.replace("def generated(", f"def {name}(", 1), namespace)
-    return _compile(namespace[name], _nrt=False, no_cfunc_wrapper=outermost)
+    return compile_with(namespace[name], _nrt=False)
 
 
-def generate(source: str, references: Mapping[str, Any], outermost: bool = False) -> Any:
-    """Compile the source of a function called `generated`. The source never holds a user's text.
-
-    An `outermost` function is never passed to another, and compiles sooner without the wrapper for that.
-    """
-    return _generate(source, tuple(references.items()), outermost)
+def generate(source: str, references: Mapping[str, Any]) -> Any:
+    """Compile the source of a function called `generated`. The source never holds a user's text."""
+    return _generate(source, tuple(references.items()))
 
 
 def parameters(function: Callable[..., Any]) -> list[str]:

@@ -8,17 +8,16 @@ import io
 import pickle
 import sys
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from importlib import import_module
 from typing import Any
 
 import cloudpickle
-import numba
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 from ..errors import BnpframeError
-from .cache import DiskCache
+from .jit import compile_with
 from .plan import Plan, Variable, contents
 from .scheduler import Sweep
 
@@ -37,18 +36,12 @@ def _is_importable(function: Dispatcher) -> bool:
         return False
 
 
-def _compile(function: Any, options: dict[str, Any]) -> Any:
-    dispatcher: Any = numba.jit(**options)(function)
-    dispatcher._cache = DiskCache(dispatcher)
-    return dispatcher
-
-
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, Dispatcher):  # Numba's own pickle would lose the disk cache
             if _is_importable(value):
                 return _find, (value.py_func.__module__, value.py_func.__qualname__)
-            return _compile, (value.py_func, dict(value.targetoptions))
+            return partial(compile_with, **value.targetoptions), (value.py_func,)
         if isinstance(value, Variable) and value.mutable:  # each chain brings its own; only the type is needed
             return Variable, (value.name, np.empty((0,) * value.value.ndim, value.value.dtype), True, value.full)
         return super().reducer_override(value)

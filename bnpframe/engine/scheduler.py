@@ -1,46 +1,56 @@
-"""Orders a plan's steps into a sweep, and compiles the loop that runs it."""
+"""Orders a plan's steps into a sweep, and runs it."""
 
+import operator
 import os
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
-import numba
 import numpy as np
-from numba.core import types
 
-from .jit import GENERATOR, INT, INTERPRETED, Callback, bare, generate, numba_type, specialize
-from .plan import Bundle, Phase, Plan, State, Step, Variable, contents
+from .calls import Compiled, interpreted
+from .frames import Memory, perform, unpack
+from .jit import INT, INTERPRETED, bare
+from .plan import Phase, Plan, Record, State, Step, Variable, contents
+
+FLAG = INT[::1]
+ROW = Variable("<row>", np.zeros(1, np.int64), mutable=True)
+"""How many draws this call of the loop has kept."""
 
 
 @bare
-def store(values: Any, out: Any, row: int) -> None:
+def _store(values: Any, out: Any, row: Any) -> None:
     for i in range(values.size):
-        out[row, i] = values[i]
+        out[row[0], i] = values[i]
 
 
-def _variables(argument: Variable | Bundle | str) -> Iterator[Variable]:
-    if isinstance(argument, Bundle):
-        for member in argument.members:
-            yield from _variables(member)
-    elif isinstance(argument, Variable):
-        yield argument
+def _storing(name: str, record: Record) -> Step:
+    empty = np.zeros((0, 0), record.variable.value.dtype)
+    arguments = Variable(f"<flat>{name}", empty.ravel(), True), Variable(f"<out>{name}", empty, True), ROW
+    return Step(_store, Phase.KEEP, arguments, name, 1)
 
 
-def _type(argument: Variable | Bundle | str) -> Any:
-    if isinstance(argument, Bundle):
-        return types.BaseTuple.from_types([_type(member) for member in argument.members], argument.kind)
-    if isinstance(argument, Variable):
-        return numba_type(argument.value)
-    return GENERATOR if argument == "rng" else INT
+@bare
+def _perform_all(frames: Any, flags: Any) -> bool:
+    for frame in frames:
+        perform(frame)
+        for flag in flags:
+            if unpack(flag, FLAG)[0]:
+                return False
+    return True
 
 
-def _value(argument: Variable | Bundle, state: State) -> Any:
-    if isinstance(argument, Bundle):
-        return argument.kind(*(_value(member, state) for member in argument.members))
-    value = state.get(argument.name, argument.value)
-    return value.function if isinstance(value, Callback) else value
+@bare
+def _loop(start: int, stop: int, first: int, thin: int, always: Any, keeping: Any, flags: Any, row: Any) -> bool:
+    """The one loop that runs every model."""
+    for sweep in range(start, stop):
+        if not _perform_all(always, flags):
+            return False
+        if sweep == first + row[0] * thin:
+            if not _perform_all(keeping, flags):
+                return False
+            row[0] += 1
+    return True
 
 
 @cache
@@ -59,110 +69,46 @@ class Sweep:
         self.passes = contents(plan).passes
         self.shards = max((step.shards for step in self.steps), default=1)
         self.variables = contents(plan).variables
-        self._flags = {variable.full for variable in self.variables.values() if variable.full}
-        self._used = list(dict.fromkeys(v for step in self.steps for a in step.arguments for v in _variables(a)))
+        self._flags = {variable.full.name for variable in self.variables.values() if variable.full}
+        self._all = self.steps + [_storing(name, record) for name, record in self.records.items()]
 
     def compile(self) -> None:
-        _ = self._calls if self.shards > 1 else self._loop
+        if not INTERPRETED:
+            _ = self._compiled
+            _loop(0, 0, 0, 1, *[ROW.value] * 4)
 
     def run(self, state: State, rngs: list[Any], sweeps: range, kept: range, out: State) -> bool:
         """Make these sweeps, copying the records of those `kept` to `out`. False if an array must first grow."""
+        memory, state = Memory(), state | {ROW.name: ROW.value.copy()}
+        for name, record in self.records.items():
+            state |= {f"<flat>{name}": state[record.variable.name].reshape(-1), f"<out>{name}": out[name]}
+        if INTERPRETED:
+            return self._run_from_python([interpreted(step, state, rngs) for step in self._all], state, sweeps, kept)
+        frames = self._compiled.frames(memory, state, rngs)
         if self.shards > 1:
-            return self._run_in_shards(state, rngs, sweeps, kept, out)
-        return bool(
-            self._loop(
-                rngs[0],
-                *(sweeps.start, sweeps.stop, kept.start, kept.step, self.passes),
-                *(step.function for step in self.steps),
-                *(_value(variable, state) for variable in self._used),
-                *(state[record.variable.name].reshape(-1) for record in self.records.values()),
-                *(out[name] for name in self.records),
-            )
-        )
-
-    @staticmethod
-    def _specialize(step: Step) -> Any:
-        return specialize(step.function, tuple(_type(argument) for argument in step.arguments), f"the step {step.name}")
+            calls = [[partial(perform, frame) for frame in shards] for shards in frames]
+            return self._run_from_python(calls, state, sweeps, kept)
+        flags = [memory.frame(memory.cells(state[name])) for name in self._flags]
+        lists = (np.array(addresses, np.int64).ravel() for addresses in (*self._divide(frames), flags))
+        return _loop(sweeps.start, sweeps.stop, kept.start, kept.step, *lists, state[ROW.name])  # type: ignore[call-arg]
 
     @cached_property
-    def _loop(self) -> Any:
-        """The generated loop. It takes the steps as arguments, so a new combination of them compiles quickly."""
-        loop = generate(*self._source(), outermost=True)
-        if INTERPRETED:
-            return loop
-        kinds = [numba.from_dtype(record.variable.value.dtype) for record in self.records.values()]
-        signature = (
-            *(GENERATOR, INT, INT, INT, INT, INT),
-            *(self._specialize(step) for step in self.steps),
-            *(_type(variable) for variable in self._used),
-            *(kind[::1] for kind in kinds),
-            *(kind[:, ::1] for kind in kinds),
-        )
-        return loop.compile(signature)
+    def _compiled(self) -> Compiled:
+        return Compiled(self._all)
 
-    def _source(self) -> tuple[str, dict[str, Any]]:
-        names = {variable: f"v{i}" for i, variable in enumerate(self._used)}
-        references: dict[str, Any] = {"store": store}
+    def _divide(self, calls: list[Any]) -> tuple[list[Any], list[Any]]:
+        """The calls of every sweep, and those that follow them in a kept one."""
+        always = sum(step.phase is not Phase.KEEP for step in self.steps)
+        return calls[:always] * self.passes, calls[always:]
 
-        def spell(argument: Variable | Bundle | str) -> str:
-            if isinstance(argument, Bundle):
-                references[argument.kind.__name__] = argument.kind
-                return f"{argument.kind.__name__}({', '.join(map(spell, argument.members))})"
-            return names[argument] if isinstance(argument, Variable) else {"rng": "rng", "shard": "0"}[argument]
-
-        def calls(keeping: bool) -> Iterator[str]:
-            for i, step in enumerate(self.steps):
-                if (step.phase is Phase.KEEP) == keeping:
-                    yield f"step{i}({', '.join(map(spell, step.arguments))})"
-                    taken = dict.fromkeys(v for argument in step.arguments for v in _variables(argument))
-                    yield from (f"if {names[flag]}[0]: return False" for flag in taken if flag in self._flags)
-
-        records = range(len(self.records))
-        arguments = [
-            *(f"step{i}" for i in range(len(self.steps))),
-            *names.values(),
-            *(f"{role}{i}" for role in ("record", "out") for i in records),
-        ]
-        lines = [
-            f"def generated(rng, start, stop, first, thin, passes, {', '.join(arguments)}):",
-            "    for sweep in range(start, stop):",
-            "        for _ in range(passes):",
-            *(f"            {line}" for line in calls(keeping=False)),
-            "        if sweep >= first and (sweep - first) % thin == 0:",
-            *(f"            {line}" for line in calls(keeping=True)),
-            *(f"            store(record{i}, out{i}, (sweep - first) // thin)" for i in records),
-            "    return True",
-        ]
-        return "\n".join(lines), references
-
-    @cached_property
-    def _calls(self) -> list[Any]:
-        if INTERPRETED:
-            return [step.function for step in self.steps]
-        return [step.function.compile(self._specialize(step).signature.args) for step in self.steps]
-
-    def _run_in_shards(self, state: State, rngs: list[Any], sweeps: range, kept: range, out: State) -> bool:
-        """With this many rows Python's share of a sweep is nil, and it can spread a step over threads.
-
-        Each shard has its own generator, so the draws do not depend on the number of threads.
-        """
-
-        def perform(index: int, shard: int) -> None:
-            step = self.steps[index]
-            provided = {"rng": rngs[1 + shard] if step.shards > 1 else rngs[0], "shard": shard}
-            self._calls[index](*(provided[a] if isinstance(a, str) else _value(a, state) for a in step.arguments))
-
-        always = [i for i, step in enumerate(self.steps) if step.phase is not Phase.KEEP] * self.passes
-        keeping = [i for i, step in enumerate(self.steps) if step.phase is Phase.KEEP]
+    def _run_from_python(self, calls: list[list[Any]], state: State, sweeps: range, kept: range) -> bool:
+        """With enough rows for shards, Python's share of a sweep is nil, and it can spread a step over threads."""
+        always, keeping = self._divide(calls)
         for sweep in sweeps:
-            for index in always + keeping * (sweep in kept):
-                if (shards := self.steps[index].shards) > 1:
-                    list(_shard_pool(os.getpid()).map(perform, [index] * shards, range(shards)))
-                else:
-                    perform(index, 0)
-                if any(state[flag.name][0] for flag in self._flags):
+            for shards in always + keeping * (sweep in kept):
+                spread = _shard_pool(os.getpid()).map if len(shards) > 1 else map
+                list(spread(operator.call, shards))
+                if any(state[name][0] for name in self._flags):
                     return False
-            if sweep in kept:
-                for name, record in self.records.items():
-                    out[name][kept.index(sweep)] = np.ravel(state[record.variable.name])
+            state[ROW.name] += sweep in kept
         return True

@@ -5,6 +5,7 @@ import pytest
 SCRIPT = """
 import numpy as np
 import helpers.callee
+from numba.core import event
 from bnpframe.engine.chain import Chain, Schedule, advance
 from bnpframe.engine.jit import bare
 from bnpframe.engine.plan import Phase, Plan
@@ -19,8 +20,9 @@ plan.state(total=np.zeros(1))
 plan.step(step, Phase.EFFECTS)
 plan.keep("total")
 sweep = Sweep(plan)
-chain, _ = advance(sweep, Chain.start(sweep, np.random.SeedSequence(0)), range(3), Schedule(0, 1))
-print(chain.state["total"][0], "cached" if step.stats.cache_hits else "compiled")
+with event.install_recorder("numba:compile") as compiling:
+    chain, _ = advance(sweep, Chain.start(sweep, np.random.SeedSequence(0)), range(3), Schedule(0, 1))
+print(chain.state["total"][0], "compiled" if compiling.buffer else "cached")
 """
 
 
@@ -51,7 +53,7 @@ def test_corrupt_entries_are_compiled_again(script, cache):
     for path in cache.glob("*/*.bin"):
         entry = bytearray(path.read_bytes())
         entry[len(entry) // 8] ^= 0xFF
-        damaged[path] = bytes(entry if path.name.startswith("step") else entry[:100])
+        damaged[path] = bytes(entry if path.name.startswith("generated") else entry[:100])
         path.write_bytes(damaged[path])
     assert script(SCRIPT, BNPFRAME_CACHE=cache)() == "3.0 compiled"
     assert damaged and all(path.read_bytes() != entry for path, entry in damaged.items())

@@ -1,0 +1,89 @@
+"""Compiles a function together with all that it calls, as one piece.
+
+Left to itself, Numba optimizes each callee, wraps it for Python and emits its machine code, and then does most of that
+again inside every caller. Here a callee is only translated, and its outermost caller does the rest once.
+"""
+
+import gc
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+
+LAST_TESTED_NUMBA = (0, 68)
+"""This module reaches into Numba's compiler. Under a later release functions compile the ordinary, slower way."""
+
+
+class _Whole(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self.codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr" and function.name.startswith("_ZN"):
+                function.linkage = "internal"  # so that the fields of a bundle that go unused are never passed
+        super()._optimize_final_module()
+
+
+class _Part(_Whole):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        """Set the code aside for callers, and emit only the pointers to its Python environments."""
+        self._finalized = True
+        code = self._get_module_for_linking()
+        self._final_module = JITCodeLibrary(self.codegen, self.name)._final_module
+        names = [variable.name for variable in code.global_variables if variable.name.startswith("_ZN08NumbaEnv")]
+        self._final_module.link_in(llvm.parse_assembly("\n".join(f'@"{n}" = common global i8* null' for n in names)))
+        super()._finalize_final_module()
+
+
+def _pipeline(library: type) -> type:
+    class Pipeline(Compiler):
+        def compile_extra(self, function: Any) -> Any:
+            self.state.library = library(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
+            return super().compile_extra(function)
+
+    return Pipeline
+
+
+_WHOLE, _PART = _pipeline(_Whole), _pipeline(_Part)
+
+
+class _Function(CPUDispatcher):
+    def compile(self, sig: Any) -> Any:
+        """With the collector paused, which would spend a sixth of the time walking the compiler's live objects."""
+        with global_compiler_lock:
+            collecting = gc.isenabled()
+            gc.disable()
+            try:
+                return super().compile(sig)
+            finally:
+                if collecting:
+                    gc.enable()
+
+    @cached_property
+    def _part(self) -> Any:
+        options = self.targetoptions | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        return CPUDispatcher(self.py_func, {}, options, _PART)
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return self._part.get_call_template(args, kws)
+
+    def get_overload(self, sig: Any) -> Any:
+        return self._part.get_overload(sig)
+
+
+def dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """As `numba.jit(function, **options)`."""
+    if numba.version_info.short > LAST_TESTED_NUMBA:
+        return numba.jit(**options)(function)
+    return _Function(function, {}, dict(options), _WHOLE)
