@@ -15,6 +15,7 @@ from .engine import cache
 from .engine.progress import Progress, reporter
 from .errors import BnpframeError, BnpframeWarning
 from .model import Model
+from .protocols.urn_prior import MANY_UNITS
 
 
 def _models() -> list[tuple[str, dict[str, Any]]]:
@@ -53,6 +54,7 @@ def precompile(progress: Progress = None) -> Path:
             except BnpframeError as error:
                 raise BnpframeError(f"Could not compile {formula!r} with {arguments}: {error}") from None
             report(done, len(models))
-        many = pd.DataFrame({"y": rng.normal(size=SHARDED_ROWS)})  # sharded rows take steps of their own
-        Model("y ~ 1", many, prior="dp").fit(draws=2, burn=0, chains=1, seed=0, progress=False)
+        for size in (MANY_UNITS, SHARDED_ROWS):  # each takes steps of its own
+            many = pd.DataFrame({"y": rng.normal(size=size)})
+            Model("y ~ 1", many, prior="dp").fit(draws=2, burn=0, chains=1, seed=0, progress=False)
     return cache.directory().parent

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..engine.plan import Phase, Plan
+from ..engine.simd import DOUBLES
 from ..updates import effects, measure, units
 from ..updates.table import LANES, PADDING, WIDTH
 from .effects import ROOM, Block
@@ -15,8 +16,8 @@ from .term import BarTerm
 
 def declare_mixture(model: Structure, plan: Plan, term: BarTerm) -> None:
     n_units, q = term.info.n_units, len(term.columns)
-    features = np.zeros((units.count_features(q), n_units))
-    features[0] = np.bincount(term.design.codes, minlength=n_units)
+    features = np.zeros((units.count_features(q), n_units + -n_units % DOUBLES))
+    features[0, :n_units] = np.bincount(term.design.codes, minlength=n_units)
     plan.state(labels=np.zeros(n_units, np.int64), features=features, n_atoms=np.zeros(1, np.int64))
     plan.state(sizes=np.zeros(ROOM, np.int64), variances=np.ones(ROOM), tags=np.zeros(ROOM), grows=True)
     plan.state(shares=np.zeros(ROOM), weights=np.zeros(ROOM), cumulative=np.zeros(ROOM), grows=True)

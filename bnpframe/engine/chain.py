@@ -13,6 +13,8 @@ from .scheduler import Sweep
 BUFFER_VALUES = 4_000_000
 """The most recorded values that one call of the compiled loop may produce."""
 
+CACHE_LINE = 64
+
 MOST_GROWN_BYTES, LONG = 2**28, 2**18
 """An array is not doubled past both this size and this length."""
 
@@ -55,7 +57,7 @@ def advance(sweep: Sweep, chain: Chain, sweeps: range, schedule: Schedule) -> tu
         width = sum(chain.state[record.variable.name].size for record in sweep.records.values())
         part = sweeps[: max(1, BUFFER_VALUES // max(1, width)) * schedule.thin]
         kept = schedule.kept(part)
-        trial = Chain({name: array.copy() for name, array in chain.state.items()}, copy.deepcopy(chain.rngs))
+        trial = Chain({name: _aligned(array) for name, array in chain.state.items()}, copy.deepcopy(chain.rngs))
         sources = {name: trial.state[record.variable.name] for name, record in sweep.records.items()}
         out = {name: np.empty((len(kept), source.size), source.dtype) for name, source in sources.items()}
         if sweep.run(trial.state, trial.rngs, part, kept, out):
@@ -65,6 +67,14 @@ def advance(sweep: Sweep, chain: Chain, sweeps: range, schedule: Schedule) -> tu
         else:
             chain = Chain(_grow(sweep, chain.state, trial.state), chain.rngs)
     return chain, batches
+
+
+def _aligned(array: np.ndarray) -> np.ndarray:
+    """A copy that starts on a cache line, where vectors are read sooner."""
+    room = np.empty(array.nbytes + CACHE_LINE, np.uint8)
+    made = np.ndarray(array.shape, array.dtype, room, -room.ctypes.data % CACHE_LINE)
+    made[...] = array
+    return made
 
 
 def _grow(sweep: Sweep, before: State, after: State) -> State:

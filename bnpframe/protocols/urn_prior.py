@@ -8,10 +8,12 @@ import numpy as np
 from ..engine.jit import FLOAT, INT, VECTOR, Callback, call, generate
 from ..engine.plan import Phase, Plan
 from ..errors import BnpframeError
-from ..updates import allocation, anchored, measure, split_merge, urn
+from ..updates import allocation, anchored, churn, glide, measure, pooled, split_merge, urn
 from ..updates.table import WIDTH
 from .binding import bind, declare_parameters, draw_parameters, learnt, starting_value, title
 from .prior import Prior, Term
+
+MANY_UNITS = 400
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,11 @@ class UrnPrior(Prior):
         else:
             plan.constant(visits=np.array([[0, term.n_units]]))
             plan.step(allocation.allocate, term.allocation)
+        if term.n_units < MANY_UNITS:
+            plan.repeat(term.passes(budget=12_000, most=4))
+        elif term.shards == 1:
+            _move_many_units(plan, term.n_units)
         plan.step(split_merge.split_or_merge, Phase.EFFECTS)
-        plan.repeat(term.passes(budget=12_000, most=4))
         self.share(plan)
 
     def share(self, plan: Plan) -> None:
@@ -90,7 +95,27 @@ class UrnPrior(Prior):
 
 def _split_merge_attempts(n_units: int) -> float:
     """For each pass. The larger the clusters, the more these moves matter, until reading them misses the cache."""
-    return min(0.25 + n_units / 800, 3.0, 30_000 / n_units)
+    return min(0.25 + n_units / 800, 1.0, 30_000 / n_units)
+
+
+def _move_many_units(plan: Plan, n_units: int) -> None:
+    """With many units, the sizes of overlapping clusters drift too slowly under allocation alone."""
+    q, width, most = plan["atoms"].value.shape[1], len(plan["features"].value), pooled.MOST
+    pool, scores = np.zeros((width, pooled.padded(n_units))), np.zeros((most, width + 1))
+    table = np.zeros((most + 2, pooled.padded(pooled.SPAN)))
+    plan.constant(chance=_chance_of_long_moves(n_units))
+    plan.state(slot_scores=np.zeros((len(plan["sizes"].value), width)), grows=True)
+    plan.state(founders=np.zeros(most, np.int64), choices=np.zeros(n_units), expected=scores)
+    plan.state(pool=pool, scores=scores, pool_table=table)
+    plan.state(rough_pool=pool.astype("f4"), rough_scores=scores.astype("f4"), rough_table=table.astype("f4"))
+    plan.state(position=np.zeros((most, q + 2)), momentum=np.zeros((most, q + 2)), metric=np.zeros((q + 1, q)))
+    plan.step(churn.churn, Phase.EFFECTS)
+    plan.step(glide.glide, Phase.EFFECTS)
+
+
+def _chance_of_long_moves(n_units: int) -> float:
+    """For each pass. They cost as much as five passes without them, so a large model makes them now and then."""
+    return float(np.clip((2500 / n_units) ** 2, 1 / 20, 1.0))
 
 
 def _allocate_in_shards(plan: Plan, term: Term) -> None:

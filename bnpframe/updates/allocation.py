@@ -10,6 +10,7 @@ import math
 from typing import Any, NamedTuple
 
 from ..engine.jit import bare, inlined
+from ..engine.simd import DOUBLES
 from .bundles import Array, Base, Clusters, Rng, Units
 from .table import (
     INTO,
@@ -33,6 +34,9 @@ SPARES = 2
 
 FEW_UNITS = 600
 
+AHEAD = 2 * DOUBLES
+"""Proposals made at a time. They are wasted if a cluster opens or closes."""
+
 ROUNDS = 2
 """Where one table holds every unit, seating them again costs little."""
 
@@ -55,13 +59,12 @@ def _reweigh(sizes: Array, used: int, terms: tuple[float, float], seats: Seats) 
 
 
 @inlined
-def _propose(sizes: Array, used: int, n: int, seats: Seats, table: Table, first: int, width: int) -> None:
-    """Ceilings leave room for how far a cluster's size is likely to wander before the block ends."""
+def _raise_ceilings(sizes: Array, used: int, n: int, seats: Seats) -> None:
+    """They leave room for how far a cluster's size is likely to wander within a block."""
     for k in range(used):
         seats.ceilings[k] = seats.weights[k]
         if sizes[k] > 0:
-            seats.ceilings[k] += 2 + 2 * math.sqrt(sizes[k] * (width - first) / n)
-    pick_side_by_side(table.likelihoods, seats.ceilings[:used], table.lanes, first, width)
+            seats.ceilings[k] += 1 + math.sqrt(sizes[k] * WIDTH / n)
 
 
 @bare
@@ -158,14 +161,19 @@ def _seat_block(
     discount, scanning = urn_terms(join, open, options, n - 1, count[0])[0], n < FEW_UNITS or 30 * count[0] > n
     for i in range(width):
         lanes[UNIFORM, i] = rng.random()
-    i, stale = 0, True
+    i, proposed, stale = 0, 0, True
     while True:
         if scanning:
             i = _seat_scanned(block, sizes, discount, weights[:used], table, i)
         else:
             if stale:
-                _propose(sizes, used, n, seats, table, i, width)
-            i = _seat_proposed(block, sizes, discount, seats, likelihoods, lanes, i)
+                _raise_ceilings(sizes, used, n, seats)
+            if stale or i == proposed:
+                proposed, stale = min(i // AHEAD * AHEAD + AHEAD, width), False
+                pick_side_by_side(likelihoods, seats.ceilings[:used], lanes, i // DOUBLES * DOUBLES, proposed)
+            i = _seat_proposed(block[:proposed], sizes, discount, seats, likelihoods, lanes, i)
+            if i == proposed < width:
+                continue
         if i == width:
             return used
         chosen, stale = int(lanes[PICK, i]), _unseat(rng, block[i], sizes, discount, seats)

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..engine.jit import bare, inlined, template
+from ..engine.simd import Vector, if_less, nearest, two_to
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 ROOT_HALF = math.sqrt(0.5)
+LOG_TWO, LOG2_E = math.log(2), 1 / math.log(2)
 
 
 @inlined
@@ -21,6 +23,17 @@ def quick_exp(x: float) -> float:
     tail = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800)))))
     series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * tail)))))
     return series * np.int64((np.int64(twos) + 1023) << 52).view(np.float64)
+
+
+@inlined
+def vector_exp(x: Vector) -> Vector:
+    """As `quick_exp`, to a relative 1e-11."""
+    x = if_less(x, 700.0, x, 700.0)
+    x = if_less(x, -700.0, -700.0, x)
+    twos = nearest(x * LOG2_E)
+    r = x - twos * LOG_TWO
+    tail = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880))))
+    return (1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * tail))))) * two_to(twos)
 
 
 @inlined

@@ -14,7 +14,7 @@ from .linalg import fill
 from .special import quick_exp
 from .units import compact, feature_weights
 from .urn import urn_terms
-from .variates import below, exponential
+from .variates import below, exponential, random_tour
 
 BATCH = 256
 LEFT, RIGHT, BOTH, LEFT_WEIGHTS, RIGHT_WEIGHTS, STATS = range(6)
@@ -32,14 +32,12 @@ class Split(NamedTuple):
 
 @bare
 def _list_members(rng: Rng, labels: Array, first: int, second: int, split: Split) -> int:
-    """The two founders, then the rest of their clusters, in steps of a random length round the units."""
+    """The two founders, then the rest of their clusters, in a random order."""
     members, sides, a, b, n, size = split.members, split.sides, labels[first], labels[second], labels.size, 2
-    unit, step = below(rng, n), 1 + below(rng, n - 1)
-    while math.gcd(step, n) > 1:
-        step += 1
+    unit, stride = random_tour(rng, n)
     members[0], members[1], sides[0], sides[1] = first, second, 0, 1
     for _ in range(n):
-        unit += step if unit + step < n else step - n
+        unit += stride if unit + stride < n else stride - n
         members[size], sides[size] = unit, labels[unit] != a
         size += ((labels[unit] == a) | (labels[unit] == b)) & (unit != first) & (unit != second)
     return size

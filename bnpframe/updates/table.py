@@ -4,18 +4,19 @@ import math
 from typing import Any, NamedTuple
 
 from ..engine.jit import bare, inlined, vectorized
+from ..engine.simd import DOUBLES, if_less, load, spread, store
 from .bundles import Array, Clusters, Units
 from .linalg import fill
-from .special import quick_exp
+from .special import vector_exp
 from .units import score_atom
 
 WIDTH = 256
 """Units in a block."""
 
-PADDING = 8
-"""Keeps the table's rows from all falling in one cache set."""
+PADDING = 24
+"""Leaves room for a vector at any place, and keeps the table's rows from all falling in one cache set."""
 
-PEAK, UNIFORM, POINT, INTO, PICK, LANES = range(6)
+PEAK, UNIFORM, INTO, PICK, LANES = range(5)
 """The rows of `lanes`, which has a column for each unit of the block."""
 
 
@@ -30,14 +31,15 @@ class Table(NamedTuple):
 
 @vectorized
 def exponentiate(values: Array, peak: Array) -> None:
-    for i in range(values.size):
-        values[i] = quick_exp(values[i] - peak[i])
+    for i in range(0, values.size, DOUBLES):
+        store(values, i, vector_exp(load(values, i) - load(peak, i)))
 
 
 @inlined
 def raise_peak(values: Array, peak: Array) -> None:
-    for i in range(values.size):
-        peak[i] = values[i] if values[i] > peak[i] else peak[i]
+    for i in range(0, values.size, DOUBLES):
+        value, highest = load(values, i), load(peak, i)
+        store(peak, i, if_less(highest, value, value, highest))
 
 
 @bare
@@ -53,34 +55,29 @@ def fill_table(
             score_atom(clusters.atoms[k], clusters.variances[k], units, log_cdf, start, row, table.feature_work)
             raise_peak(row, peak)
     for k in range(weights.size):
-        if weights[k] > 0:  # on into the padding, since a vector loop's remainder is slow
-            exponentiate(table.likelihoods[k, : (width + 31) // 32 * 32], peak)
+        if weights[k] > 0:
+            exponentiate(table.likelihoods[k, :width], peak)
         else:
             fill(table.likelihoods[k, :width], 0.0)
 
 
 @vectorized
-def pick_side_by_side(likelihoods: Array, weights: Array, lanes: Array, first: int, width: int) -> None:
-    """For each unit from `first` on, pick an atom in proportion to weight x likelihood, by its `UNIFORM`.
+def pick_side_by_side(likelihoods: Array, weights: Array, lanes: Array, first: int, stop: int) -> None:
+    """For these units, and on to a whole vector of them, pick an atom in proportion to weight x likelihood.
 
-    `INTO` is how far into that atom's share the point fell.
+    `INTO` is how far into that atom's share the unit's `UNIFORM` fell, or infinity if the total is out of range.
     """
-    uniform, point = lanes[UNIFORM, first:width], lanes[POINT, first:width]
-    into, pick = lanes[INTO, first:width], lanes[PICK, first:width]
-    fill(point, 0.0)
-    for k in range(weights.size):
-        row, weight = likelihoods[k, first:], weights[k]
-        for i in range(point.size):
-            point[i] += weight * row[i]
-    for i in range(point.size):
-        into[i], pick[i] = math.inf, 0.0
-        point[i] = point[i] * uniform[i] if 1e-200 < point[i] < 1e200 else -1.0
-    for k in range(weights.size):
-        row, weight = likelihoods[k, first:], weights[k]
-        for i in range(point.size if weight > 0 else 0):
-            left, before, picked = point[i], into[i], pick[i]
-            into[i], pick[i] = (left, float(k)) if left >= 0 else (before, picked)
-            point[i] = left - weight * row[i]
+    for i in range(first, stop, DOUBLES):
+        point = pick = spread(lanes, 0.0)
+        for k in range(weights.size):
+            point = point + weights[k] * load(likelihoods[k], i)
+        point = if_less(point, 1e-200, -1.0, if_less(point, 1e200, point * load(lanes[UNIFORM], i), -1.0))
+        into = spread(lanes, math.inf)
+        for k in range(weights.size):
+            into, pick = if_less(point, 0.0, into, point), if_less(point, 0.0, pick, k)
+            point = point - weights[k] * load(likelihoods[k], i)
+        store(lanes[INTO], i, if_less(point, 0.0, into, math.inf))
+        store(lanes[PICK], i, pick)
 
 
 @inlined

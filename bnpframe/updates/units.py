@@ -11,6 +11,7 @@ import math
 from typing import Any
 
 from ..engine.jit import bare, inlined, vectorized
+from ..engine.simd import BYTES, load, spread, store
 from .bundles import Array, Base, Clusters, Effects, Rng, Rows, Scales, Units
 from .effects import BLOCK, multiply, partial_residuals, span
 from .linalg import copy, fill
@@ -96,6 +97,24 @@ def feature_weights(atom: Array, variance: float, out: Array) -> None:
 
 
 @vectorized
+def combine(features: Array, weights: Array, constant: float, start: int, out: Array) -> None:
+    """constant + weights'features for the units from `start` on. Up to two random columns take one pass."""
+    last, first = len(features) - 1, spread(out, constant)
+    f0, f1, f2, f3 = features[0], features[1], features[2], features[3]
+    f4, f5, f6 = features[min(4, last)], features[min(5, last)], features[min(6, last)]
+    w0, w1, w2, w3 = weights[0], weights[1], weights[2], weights[3]
+    w4, w5, w6 = weights[min(4, last)], weights[min(5, last)], weights[min(6, last)]
+    for i in range(0, out.size, BYTES // out.itemsize):
+        j = start + i
+        value = first + w0 * load(f0, j) + w1 * load(f1, j) + w2 * load(f2, j) + w3 * load(f3, j)
+        if last > 3:
+            value = value + w4 * load(f4, j) + w5 * load(f5, j) + w6 * load(f6, j)
+            for f in range(7, last + 1):
+                value = value + weights[f] * load(features[f], j)
+        store(out, i, value)
+
+
+@vectorized
 def score_atom(atom: Array, variance: float, units: Units, log_cdf: Any, start: int, out: Array, work: Array) -> None:
     """The log likelihood of one atom for the units from `start` on."""
     features = units.unit_features
@@ -109,16 +128,7 @@ def score_atom(atom: Array, variance: float, units: Units, log_cdf: Any, start: 
                 out[i] += log_between(log_cdf, features[0, row] - shift, features[1, row] - shift, units.link_options)
         return
     feature_weights(atom, variance, work)
-    f0, f1, f2, f3 = features[0, start:], features[1, start:], features[2, start:], features[3, start:]
-    w0, w1, w2, w3 = work[0], work[1], work[2], work[3]
-    for i in range(out.size):
-        out[i] = w0 * f0[i] + w1 * f1[i] + w2 * f2[i] + w3 * f3[i]
-    last = len(features) - 1
-    for f in range(4, last + 1, 3):  # three at a time, so that `out` is read less often
-        f0, f1, f2 = features[f, start:], features[min(f + 1, last), start:], features[min(f + 2, last), start:]
-        w0, w1, w2 = work[f], work[f + 1] if f < last else 0.0, work[f + 2] if f + 1 < last else 0.0
-        for i in range(out.size):
-            out[i] += w0 * f0[i] + w1 * f1[i] + w2 * f2[i]
+    combine(features, work, 0.0, start, out)
 
 
 @bare

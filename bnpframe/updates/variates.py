@@ -22,6 +22,15 @@ def below(rng: Rng, stop: int) -> int:
     return int(rng.random() * stop)
 
 
+@bare
+def random_tour(rng: Rng, n: int) -> tuple[int, int]:
+    """A start and a stride that visit each of n places once, going round."""
+    start, stride = below(rng, n), 1 + below(rng, n - 1)
+    while math.gcd(stride, n) > 1:
+        stride += 1
+    return start, stride
+
+
 @inlined
 def accept(rng: Rng, log_ratio: float) -> bool:
     """The Metropolis decision. NaN is a refusal."""

@@ -14,7 +14,8 @@ from bnpframe.dist import InverseGamma
 from bnpframe.engine import chain
 from bnpframe.engine.jit import bare
 from bnpframe.engine.plan import Phase, contents
-from bnpframe.updates import allocation, anchored, split_merge, variance
+from bnpframe.protocols import urn_prior
+from bnpframe.updates import allocation, anchored, churn, glide, split_merge, variance
 from bnpframe.updates.variates import draw_gamma
 
 DATA = pd.DataFrame(
@@ -62,6 +63,20 @@ def test_each_move_alone(without, bar, mixed):
     assert len(model.steps()) == len(case(DATA if bar == "g" else SIX, bar, mixed)[0].steps()) - 1
     thin = 10 if without is allocation.allocate else 1  # a sweep tries only about one split or merge
     oracle.assert_partitions(oracle.fit(model, thin=thin), *exact, group="g" if bar == "g" else None)
+
+
+@pytest.mark.parametrize("mixed", [False, True], ids=["common variance", "mixed variances"])
+@pytest.mark.parametrize("bar", ["rows()", "g"])
+@pytest.mark.parametrize("move", [churn.churn, glide.glide], ids=["churn", "glide"])
+def test_each_move_for_many_units_all_but_alone(move, bar, mixed, monkeypatch):
+    """Neither reaches every partition, so a split or merge is tried in one sweep of ten."""
+    monkeypatch.setattr(urn_prior, "MANY_UNITS", 0)
+    monkeypatch.setattr(urn_prior, "_split_merge_attempts", lambda n_units: 0.1)
+    model, exact = case(DATA if bar == "g" else SIX, bar, mixed)
+    others = {allocation.allocate, churn.churn, glide.glide} - {move}
+    edit_steps(model, lambda steps: [step for step in steps if step.function not in others])
+    assert any(step.function is move for step in model._spec.sweep.steps)
+    oracle.assert_partitions(oracle.fit(model, thin=15), *exact, group="g" if bar == "g" else None)
 
 
 @bare

@@ -1,0 +1,113 @@
+"""The likelihood of a few clusters for a pool of units, with the units' labels summed out.
+
+Column j of `pool` holds the features of the j-th unit, and `scores[k]` holds cluster k's `feature_weights` and then
+its log weight. Cluster k is founded by unit `founders[k]`, which cannot leave it, and is closed to the units before.
+"""
+
+import math
+
+from ..engine.jit import inlined, vectorized
+from ..engine.simd import DOUBLES, SINGLES, Vector, if_less, load, nearest, spread, store, total, two_to
+from .bundles import Array
+from .linalg import fill
+from .special import LOG2_E, vector_exp
+from .units import combine
+
+SPAN = 512
+"""Units handled at a time."""
+
+MOST = 12
+"""Clusters in a pool."""
+
+BARRED = -1e30
+
+
+def padded(size: int) -> int:
+    """A row's length that leaves room for a vector at any place, and keeps rows from falling in one cache set."""
+    return size // SINGLES * SINGLES + 3 * SINGLES // 2
+
+
+@inlined
+def _rough_exp(x: Vector) -> Vector:
+    """For x <= 0, to a relative 0.002."""
+    x = if_less(x, -40.0, -40.0, x) * LOG2_E
+    whole = nearest(x)
+    rest = x - whole
+    return (1.0004 + rest * (0.7034 + rest * 0.2384)) * two_to(whole)
+
+
+@inlined
+def _score(pool: Array, scores: Array, founders: Array, start: int, width: int, table: Array) -> None:
+    """The log of each cluster's weight x likelihood, for a block of units."""
+    for k in range(founders.size):
+        combine(pool, scores[k], scores[k, -1], start, table[k, :width])
+        if start == 0:
+            fill(table[k, : founders[k]], BARRED)
+            for later in founders[k + 1 :]:
+                table[k, later] = BARRED
+
+
+@inlined
+def _peak(table: Array, count: int, i: int) -> Vector:
+    peak = load(table[0], i)
+    for k in range(1, count):
+        score = load(table[k], i)
+        peak = if_less(peak, score, score, peak)
+    return peak
+
+
+@vectorized
+def expect(pool: Array, size: int, scores: Array, founders: Array, table: Array, sums: Array) -> None:
+    """In single precision, the sum of its members' features that each cluster expects, and then their number."""
+    count, last = founders.size, len(pool) - 1
+    fill(sums.reshape(-1), 0.0)
+    for start in range(0, size, SPAN):
+        width, inverse = min(SPAN, size - start), table[count]
+        _score(pool, scores, founders, start, width, table)
+        for i in range(0, width, SINGLES):
+            peak, whole = _peak(table, count, i), spread(table, 0.0)
+            for k in range(count):
+                part = _rough_exp(load(table[k], i) - peak)
+                store(table[k], i, part)
+                whole += part
+            store(inverse, i, 1.0 / whole)
+        fill(inverse[width : width + SINGLES], 0.0)
+        for k in range(count):
+            for f in range(0, last + 1, 4):  # four at a time, so that the chances are read less often
+                f0, f1, f2, f3 = pool[f], pool[min(f + 1, last)], pool[min(f + 2, last)], pool[min(f + 3, last)]
+                s0 = s1 = s2 = s3 = members = spread(table, 0.0)
+                for i in range(0, width, SINGLES):
+                    chance, j = load(table[k], i) * load(inverse, i), start + i
+                    s0, s1 = s0 + chance * load(f0, j), s1 + chance * load(f1, j)
+                    s2, s3 = s2 + chance * load(f2, j), s3 + chance * load(f3, j)
+                    members = members + chance
+                for j, part_sum in enumerate((total(s0), total(s1), total(s2), total(s3))):
+                    sums[k, min(f + j, last)] += part_sum if f + j <= last else 0.0
+            sums[k, -1] += total(members)
+
+
+@vectorized
+def log_likelihood(pool: Array, size: int, scores: Array, founders: Array, table: Array, choices: Array) -> float:
+    """The exact log likelihood. Each of `choices` comes in as a uniform draw, and leaves as its unit's cluster."""
+    count, result, product = founders.size, 0.0, 1.0
+    peaks, wholes = table[count], table[count + 1]
+    for start in range(0, size, SPAN):
+        width = min(SPAN, size - start)
+        _score(pool, scores, founders, start, width, table)
+        for i in range(0, width, DOUBLES):
+            peak, whole = _peak(table, count, i), spread(table, 0.0)
+            for k in range(count):
+                whole = whole + vector_exp(load(table[k], i) - peak)
+                store(table[k], i, whole)
+            point, choice = load(choices, start + i) * whole, spread(table, 0.0)
+            for k in range(count - 1):
+                choice = if_less(point, load(table[k], i), choice, k + 1)
+            store(choices, start + i, choice)
+            store(peaks, i, peak)
+            store(wholes, i, whole)
+        for first in range(0, width, 128):  # no factor passes the number of clusters, so the product is finite
+            product = 1.0
+            for i in range(first, min(first + 128, width)):
+                result, product = result + peaks[i], product * wholes[i]
+            result += math.log(product)
+    return result
