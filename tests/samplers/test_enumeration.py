@@ -118,23 +118,21 @@ def test_ordinal_mixtures_against_quadrature(link):
     oracle.assert_mean(result.posterior["cutpoints"].diff("cut")[..., 0], np.sum(joint * gap) / joint.sum())
 
 
-@pytest.mark.parametrize("sharded", [False, True], ids=["in blocks", "in shards"])
-def test_many_units_with_no_information_follow_the_urn(sharded, monkeypatch):
+@pytest.mark.parametrize(("sharded", "discount"), [(False, 0), (False, 0.3), (True, 0)], ids=["dp", "py", "in shards"])
+def test_many_units_with_no_information_follow_the_urn(sharded, discount, monkeypatch):
     """Past one block of the table, and past the size at which rows are sharded, enumeration is out of reach."""
-    n, alpha = allocation.FEW_UNITS + 100, 1.5
+    n, strength = allocation.FEW_UNITS + 100, 1.5
     if sharded:
         monkeypatch.setattr(structure, "SHARDED_ROWS", 500)
         monkeypatch.setattr(structure, "SHARDS", 2)
     data = pd.DataFrame({"y": np.random.default_rng(0).normal(size=n)})
-    prior, kernel = bnp.prior("dp", alpha=alpha, cov=1e-9), bnp.kernel("normal", sigma2=1.0)
-    model = bnp.Model("y ~ 0 + (1 | rows())", data, prior=prior, kernel=kernel)
+    prior = bnp.prior("pitman_yor", discount=discount, strength=strength, cov=1e-9)
+    model = bnp.Model("y ~ 0 + (1 | rows())", data, prior=prior, kernel=bnp.kernel("normal", sigma2=1.0))
     assert any(step.function is anchored.allocate_anchored for step in model._spec.sweep.steps) == sharded
-    posterior = oracle.fit(model, draws=1500 if sharded else 4000, burn=200).posterior
-    sizes = np.arange(1, n + 1)  # Watterson's (1974) expected number of clusters of each size
-    expected_counts = (
-        alpha / sizes * np.exp(special.betaln(n - sizes + alpha, sizes) - special.betaln(n - sizes + 1, sizes))
-    )
-    oracle.assert_mean(posterior["n_clusters"], np.sum(alpha / (alpha + np.arange(n))))
+    posterior = oracle.fit(model, draws=1500 if sharded else 10_000, burn=200).posterior
+    sizes = np.arange(1, n + 1)  # a unit's cluster holds a beta-binomial number of the others (Pitman 1996)
+    expected_counts = n / sizes * stats.betabinom.pmf(sizes - 1, n - 1, 1 - discount, strength + discount)
+    oracle.assert_mean(posterior["n_clusters"], expected_counts.sum())
     oracle.assert_mean(posterior["entropy"], expected_counts @ special.entr(sizes / n))
 
 
