@@ -50,10 +50,6 @@ def two_to(whole: Vector) -> Vector:
     return np.exp2(whole)
 
 
-def total(values: Vector) -> float:
-    return values.sum()
-
-
 class _Type(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype, self.count = dtype, 8 * BYTES // dtype.bitwidth
@@ -79,10 +75,10 @@ class _Emitter:
         one = self.builder.insert_element(empty, value, ir.IntType(32)(0))
         return self.builder.shuffle_vector(one, empty, ir.VectorType(ir.IntType(32), count)(None))
 
-    def call(self, name: str, result: Any, *arguments: Any, **options: Any) -> Any:
+    def call(self, name: str, result: Any, *arguments: Any) -> Any:
         kind = ir.FunctionType(result, [argument.type for argument in arguments])
         name = name.format(f"v{self.kind.count}f{self.bits}")
-        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), arguments, **options)
+        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), arguments)
 
     def locate(self, row: Any, start: Any) -> tuple[Any, Any, Any]:
         """The pointer, whether a whole vector fits there, and which of its places do."""
@@ -128,10 +124,6 @@ class _Emitter:
         bits = self.builder.bitcast(biased, ir.VectorType(integer, self.kind.count))
         return self.builder.bitcast(self.builder.shl(bits, self.widen(integer(info.nmant))), self.vector)
 
-    def total(self, values: Any) -> Any:
-        zero = self.vector.element(0.0)
-        return self.call("llvm.vector.reduce.fadd.{}", zero.type, zero, values, fastmath=("reassoc",))
-
 
 def _teach(function: Callable[..., Any], method: str, *patterns: tuple[Any, ...]) -> None:
     """Have Numba compile `function` to this method, where its arguments fit a pattern. Floats become vectors."""
@@ -149,7 +141,7 @@ def _teach(function: Callable[..., Any], method: str, *patterns: tuple[Any, ...]
                 return None
             if function in (load, store) and not (arguments[0].ndim == 1 and arguments[0].layout == "C"):
                 return None
-            return {store: types.none, total: kind.dtype}.get(function, kind)(*arguments)
+            return (types.none if function is store else kind)(*arguments)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = kind_of(signature.args)
@@ -169,7 +161,7 @@ _teach(load, "load", (types.Array, types.Integer))
 _teach(store, "store", (types.Array, types.Integer, _Type))
 _teach(spread, "spread", (types.Array, types.Number))
 _teach(if_less, "if_less", (_Type, types.Type, types.Type, types.Type))
-for _function in (nearest, two_to, total):
+for _function in (nearest, two_to):
     _teach(_function, _function.__name__, (_Type,))
 for _name, _method in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     for _prefix in ("", "i"):

@@ -6,8 +6,10 @@ its log weight. Cluster k is founded by unit `founders[k]`, which cannot leave i
 
 import math
 
+import numpy as np
+
 from ..engine.jit import inlined, vectorized
-from ..engine.simd import DOUBLES, SINGLES, Vector, if_less, load, nearest, spread, store, total, two_to
+from ..engine.simd import DOUBLES, SINGLES, Vector, if_less, load, nearest, spread, store, two_to
 from .bundles import Array
 from .linalg import fill
 from .special import LOG2_E, vector_exp
@@ -57,12 +59,36 @@ def _peak(table: Array, count: int, i: int) -> Vector:
 
 
 @vectorized
+def _add_expected(pool: Array, start: int, parts: Array, inverses: Array, sums: Array) -> None:
+    """One cluster's chances are parts x inverses. Up to two random columns take one pass."""
+    last = len(pool) - 1
+    f0, f1, f2, f3 = pool[0, start:], pool[1, start:], pool[2, start:], pool[3, start:]
+    f4, f5, f6 = pool[min(4, last), start:], pool[min(5, last), start:], pool[min(6, last), start:]
+    members = s0 = s1 = s2 = s3 = s4 = s5 = s6 = np.float32(0)
+    for i in range(parts.size):
+        chance = parts[i] * inverses[i]
+        members += chance
+        s0, s1, s2, s3 = s0 + chance * f0[i], s1 + chance * f1[i], s2 + chance * f2[i], s3 + chance * f3[i]
+        if last > 3:
+            s4, s5, s6 = s4 + chance * f4[i], s5 + chance * f5[i], s6 + chance * f6[i]
+    sums[-1] += members
+    for f, part_sum in enumerate((s0, s1, s2, s3, s4, s5, s6)):
+        if f <= last:
+            sums[f] += part_sum
+    for f in range(7, last + 1):
+        feature, part_sum = pool[f, start:], np.float32(0)
+        for i in range(parts.size):
+            part_sum += parts[i] * inverses[i] * feature[i]
+        sums[f] += part_sum
+
+
+@vectorized
 def expect(pool: Array, size: int, scores: Array, founders: Array, table: Array, sums: Array) -> None:
     """In single precision, the sum of its members' features that each cluster expects, and then their number."""
-    count, last = founders.size, len(pool) - 1
+    count, inverses = founders.size, table[founders.size]
     fill(sums.reshape(-1), 0.0)
     for start in range(0, size, SPAN):
-        width, inverse = min(SPAN, size - start), table[count]
+        width = min(SPAN, size - start)
         _score(pool, scores, founders, start, width, table)
         for i in range(0, width, SINGLES):
             peak, whole = _peak(table, count, i), spread(table, 0.0)
@@ -70,20 +96,10 @@ def expect(pool: Array, size: int, scores: Array, founders: Array, table: Array,
                 part = _rough_exp(load(table[k], i) - peak)
                 store(table[k], i, part)
                 whole += part
-            store(inverse, i, 1.0 / whole)
-        fill(inverse[width : width + SINGLES], 0.0)
+            store(inverses, i, 1.0 / whole)
+        fill(inverses[width : width + SINGLES], 0.0)
         for k in range(count):
-            for f in range(0, last + 1, 4):  # four at a time, so that the chances are read less often
-                f0, f1, f2, f3 = pool[f], pool[min(f + 1, last)], pool[min(f + 2, last)], pool[min(f + 3, last)]
-                s0 = s1 = s2 = s3 = members = spread(table, 0.0)
-                for i in range(0, width, SINGLES):
-                    chance, j = load(table[k], i) * load(inverse, i), start + i
-                    s0, s1 = s0 + chance * load(f0, j), s1 + chance * load(f1, j)
-                    s2, s3 = s2 + chance * load(f2, j), s3 + chance * load(f3, j)
-                    members = members + chance
-                for j, part_sum in enumerate((total(s0), total(s1), total(s2), total(s3))):
-                    sums[k, min(f + j, last)] += part_sum if f + j <= last else 0.0
-            sums[k, -1] += total(members)
+            _add_expected(pool, start, table[k, : width + -width % SINGLES], inverses, sums[k])
 
 
 @vectorized

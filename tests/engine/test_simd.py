@@ -8,18 +8,15 @@ import pytest
 from scipy import special
 
 from bnpframe.engine.jit import bare
-from bnpframe.engine.simd import BYTES, DOUBLES, if_less, load, nearest, spread, store, total, two_to
+from bnpframe.engine.simd import BYTES, DOUBLES, if_less, load, nearest, spread, store, two_to
 from bnpframe.updates import pooled, table
 
 
 @bare
 def everything(values, out):
-    whole = spread(values, 0.0)
     for i in range(0, values.size, BYTES // values.itemsize):
         x = load(values, i)
-        whole += x
-        store(out, i, if_less(x, 0.5, two_to(nearest(x)), (1 - x) * x / 4))
-    return total(whole)
+        store(out, i, if_less(x, 0.5, two_to(nearest(x)), (spread(out, 1.0) - x) * x / 4))
 
 
 @pytest.mark.parametrize("function", [everything, everything.py_func], ids=["compiled", "interpreted"])
@@ -28,7 +25,7 @@ def everything(values, out):
 def test_vectors_stay_inside_their_rows(function, dtype, size):
     values, out = np.random.default_rng(0).normal(0, 5, 128).astype(dtype), np.full(128, 7, dtype)
     x = values[:size]
-    assert function(x, out[:size]) == pytest.approx(x.sum(), abs=1e-4)
+    function(x, out[:size])
     np.testing.assert_allclose(out[:size], np.where(x < 0.5, 2 ** np.rint(x), (1 - x) * x / 4), rtol=1e-6)
     assert np.all(out[size:] == 7)
 
