@@ -5,6 +5,7 @@ at the cost of their own members. A cluster is small up to a `limit`, and no mov
 
 In: any unit of a large cluster goes where the urn of the small clusters would send it.
 Out: any unit of a small cluster goes to the cluster of a random unit, if that is large.
+The direction is kept until a move is refused, and then reversed (Turitsyn, Chertkov and Vucelja 2011).
 """
 
 import math
@@ -16,7 +17,7 @@ from .units import compact, draw_fresh, feature_weights
 from .urn import urn_terms
 from .variates import below
 
-LIMIT = 0.625
+LIMIT = 1.0
 """A cluster is small up to between one and two times this many root n units."""
 
 PROPOSALS = 1.3
@@ -50,6 +51,33 @@ def _odds(small: int, large: int, minors: int, discount: float, novelty: float) 
     return joining * large / (large - discount) * (minors + novelty) / (minors + 1)
 
 
+@inlined
+def _prepare(clusters: Clusters, limit: int, work: Churn) -> int:
+    """Returns how many units are in small clusters."""
+    minors = 0
+    for unit, slot in enumerate(clusters.labels):
+        work.members[minors] = unit
+        minors += clusters.sizes[slot] <= limit
+    for k in range(clusters.count[0]):
+        feature_weights(clusters.atoms[k], clusters.variances[k], work.slot_scores[k])
+    return minors
+
+
+@inlined
+def _move(clusters: Clusters, unit: int, slot: int) -> None:
+    clusters.sizes[clusters.labels[unit]] -= 1
+    clusters.sizes[slot] += 1
+    clusters.labels[unit] = slot
+
+
+@inlined
+def _vacant(sizes: Array, used: int) -> int:
+    slot = 0
+    while slot < used and sizes[slot]:
+        slot += 1
+    return slot
+
+
 @bare
 def churn(
     rng: Rng,
@@ -66,46 +94,37 @@ def churn(
     if rng.random() >= chance:
         return
     labels, sizes, atoms, variances, _, count, full = clusters
-    (members, scores), n, used, minors = work, labels.size, count[0], 0
-    limit = int(math.sqrt(n) * LIMIT * 2 ** rng.random())
-    for unit in range(n):
-        members[minors] = unit
-        minors += sizes[labels[unit]] <= limit
-    for k in range(used):
-        feature_weights(atoms[k], variances[k], scores[k])
-    (discount, novelty), spare = urn_terms(join, open, options, n - 1, count[0]), used
+    (members, scores), n, used, inward = work, labels.size, count[0], rng.random() < 0.5
+    limit, spare, moved = int(math.sqrt(n) * LIMIT * 2 ** rng.random()), used, True
+    minors = _prepare(clusters, limit, work)
+    discount, novelty = urn_terms(join, open, options, n - 1, count[0])
     for _ in range(int(PROPOSALS * n)):
         if spare >= sizes.size:
             full[0] = 1
             return
-        sizes[spare], other, point = 0, below(rng, n), 2 * rng.random() - 1
+        sizes[spare], other, inward, moved = 0, below(rng, n), inward == moved, False
         large = labels[other]
-        if point >= 0 and sizes[large] > limit + 1:
-            place = point * (minors + novelty)
+        if inward and sizes[large] > limit + 1:
+            place = rng.random() * (minors + novelty)
             small = labels[members[int(place)]] if place < minors else spare
             if small == spare:
                 draw_fresh(rng, base, atoms, variances, spare)
                 feature_weights(atoms[spare], variances[spare], scores[spare])
             odds = _odds(sizes[small], sizes[large] - 1, minors, discount, novelty)
             if sizes[small] < limit and rng.random() < odds * _gain(features, scores, other, small, large):
-                labels[other], members[minors], minors = small, other, minors + 1
-                sizes[small] += 1
-                sizes[large] -= 1
+                members[minors], minors, moved = other, minors + 1, True
+                _move(clusters, other, small)
                 if small == spare:
-                    count[0], used, spare = count[0] + 1, max(used, spare + 1), 0
-                    novelty = urn_terms(join, open, options, n - 1, count[0])[1]
-                    while spare < used and sizes[spare]:
-                        spare += 1
-        elif point < 0 < minors and sizes[large] > limit:
-            at = int((point + 1) * minors)
-            unit = members[at]
-            small = labels[unit]
+                    count[0], used = count[0] + 1, max(used, spare + 1)
+                    spare, novelty = _vacant(sizes, used), urn_terms(join, open, options, n - 1, count[0])[1]
+        elif not inward and minors and sizes[large] > limit:
+            at = below(rng, minors)
+            unit, small = members[at], labels[members[at]]
             after = urn_terms(join, open, options, n - 1, count[0] - 1)[1] if sizes[small] == 1 else novelty
             odds = _odds(sizes[small] - 1, sizes[large], minors - 1, discount, after)
             if rng.random() * odds * _gain(features, scores, unit, small, large) < 1:
-                labels[unit], members[at], minors = large, members[minors - 1], minors - 1
-                sizes[small] -= 1
-                sizes[large] += 1
+                members[at], minors, moved = members[minors - 1], minors - 1, True
+                _move(clusters, unit, large)
                 if sizes[small] == 0:
                     count[0], spare, novelty = count[0] - 1, small, after
     compact(clusters, used, moved_to)

@@ -21,10 +21,10 @@ from .units import feature_weights, square
 from .urn import urn_terms
 from .variates import accept, draw_gamma, normal, random_tour
 
-STEPS, STEP_SIZE = 20, 0.7
+STEPS, STEP_SIZE = 24, 0.8
 """The step size is in standard deviations given the labels, so it suits any data."""
 
-REACH = 2.0
+REACH = 1.0
 """The clusters of this many root n units are pooled."""
 
 ROOT, LOG_VARIANCE, ATOM = 0, 1, 2
