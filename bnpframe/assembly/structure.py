@@ -96,6 +96,11 @@ class Structure:
             1.0 if self.noise.gaussian else float(noise.scale_law(self.noise, noise.fixed_options(self.noise)).median())
         )
 
+    def _work(self, n_units: int) -> int:
+        """What a pass costs, in rows. With many covariates, factoring their cross-products outweighs the rows."""
+        rows = n_units if self.summarized else self.n_rows * (1 + 2 * self.link.discrete)
+        return len(self.design.terms) * (rows + self.x.shape[1] ** 3 // 2000)
+
     def _term(self, place: int, design: GroupTerm, fixed_columns: tuple[str, ...]) -> BarTerm:
         prior, n_units, q = self.choices.priors[design.group], len(design.levels), len(design.z.columns)
         if prior.clusters and (size := 8 * n_units * count_features(q)) > MOST_FEATURE_BYTES:
@@ -109,7 +114,7 @@ class Structure:
             on.values,
             on.columns,
             allocation=Phase.MARGINAL if self.link.discrete else Phase.EFFECTS,
-            work=n_units if self.summarized else self.n_rows * len(self.design.terms) * (1 + 2 * self.link.discrete),
+            work=self._work(n_units),
             shards=self.shards if design.over_rows else 1,
         )
         natural_sd = self.pilot.spread / column_scales(design.z.values)
