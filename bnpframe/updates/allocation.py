@@ -14,18 +14,17 @@ from ..engine.simd import DOUBLES
 from .bundles import Array, Base, Clusters, Rng, Units
 from .table import (
     INTO,
-    PEAK,
     PICK,
     UNIFORM,
     WIDTH,
     Table,
     accumulate,
-    exponentiate,
+    fill_row,
     fill_table,
     locate,
     pick_side_by_side,
 )
-from .units import compact, draw_fresh, score_atom
+from .units import compact, draw_fresh
 from .urn import urn_terms
 from .variates import below
 
@@ -194,10 +193,7 @@ def _seat_block(
             if used >= sizes.size:
                 return -1
             draw_fresh(rng, base, atoms, variances, fresh)
-            score_atom(
-                atoms[fresh], variances[fresh], units, log_cdf, start, likelihoods[fresh, :width], table.feature_work
-            )
-            exponentiate(likelihoods[fresh, :width], lanes[PEAK])
+            fill_row(clusters, units, log_cdf, fresh, start, width, table)
             _reweigh(sizes, used, urn_terms(join, open, options, n - 1, count[0]), seats)
         stale = stale or weights[chosen] > seats.ceilings[chosen] or sizes[chosen] == 1
 

@@ -42,12 +42,27 @@ def raise_peak(values: Array, peak: Array) -> None:
         store(peak, i, if_less(highest, value, value, highest))
 
 
+@inlined
+def _whole_vectors(width: int, units: Units) -> int:
+    """Features are padded, since part of a vector is slower to store than a whole one."""
+    return width if units.first_row.size else width + -width % DOUBLES
+
+
+@bare
+def fill_row(clusters: Clusters, units: Units, log_cdf: Any, k: int, start: int, width: int, table: Table) -> None:
+    """For a slot whose atom is new since the table was filled."""
+    row = table.likelihoods[k, : _whole_vectors(width, units)]
+    score_atom(clusters.atoms[k], clusters.variances[k], units, log_cdf, start, row, table.feature_work)
+    exponentiate(row, table.lanes[PEAK])
+
+
 @bare
 def fill_table(
     clusters: Clusters, units: Units, log_cdf: Any, weights: Array, start: int, width: int, table: Table
 ) -> None:
     """For the slots that have a positive weight."""
     peak = table.lanes[PEAK]
+    width = _whole_vectors(width, units)
     fill(peak[:width], -math.inf)
     for k in range(weights.size):
         if weights[k] > 0:
