@@ -8,7 +8,7 @@ import numpy as np
 from ..engine.jit import FLOAT, INT, VECTOR, Callback, call, generate
 from ..engine.plan import Phase, Plan
 from ..errors import BnpframeError
-from ..updates import allocation, anchored, churn, glide, measure, pooled, split_merge, urn
+from ..updates import allocation, anchored, churn, glide, measure, pace, pooled, split_merge, urn
 from ..updates.table import WIDTH
 from .binding import bind, declare_parameters, draw_parameters, learnt, starting_value, title
 from .prior import Prior, Term
@@ -103,7 +103,8 @@ def _move_many_units(plan: Plan, n_units: int) -> None:
     q, width, most = plan["atoms"].value.shape[1], len(plan["features"].value), pooled.MOST
     pool, scores = np.zeros((width, pooled.padded(n_units))), np.zeros((most, width + 1))
     table = np.zeros((most + 2, pooled.padded(pooled.SPAN)))
-    plan.constant(chance=_chance_of_long_moves(n_units))
+    plan.constant(least_chance=pace.least_chance(n_units))
+    plan.state(doubt=np.array([pace.MUCH_DOUBT]), settled=np.zeros(1, np.int64))
     plan.state(slot_scores=np.zeros((len(plan["sizes"].value), width)), grows=True)
     plan.state(founders=np.zeros(most, np.int64), choices=np.zeros(n_units), expected=scores)
     plan.state(pool=pool, scores=scores, pool_table=table)
@@ -111,11 +112,7 @@ def _move_many_units(plan: Plan, n_units: int) -> None:
     plan.state(position=np.zeros((most, q + 2)), momentum=np.zeros((most, q + 2)), metric=np.zeros((q + 1, q)))
     plan.step(churn.churn, Phase.EFFECTS)
     plan.step(glide.glide, Phase.EFFECTS)
-
-
-def _chance_of_long_moves(n_units: int) -> float:
-    """For each pass. They cost as much as five passes without them, so a large model makes them now and then."""
-    return float(np.clip((2500 / n_units) ** 2, 1 / 20, 1.0))
+    plan.step(pace.settle_pace, Phase.KEEP)
 
 
 def _allocate_in_shards(plan: Plan, term: Term) -> None:

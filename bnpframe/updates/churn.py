@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from ..engine.jit import bare, inlined
 from .bundles import Array, Base, Clusters, Rng
+from .pace import Pace, is_due
 from .units import compact, draw_fresh, feature_weights
 from .urn import urn_terms
 from .variates import below
@@ -89,9 +90,9 @@ def churn(
     options: Array,
     work: Churn,
     moved_to: Array,
-    chance: float,
+    pace: Pace,
 ) -> None:
-    if rng.random() >= chance:
+    if not is_due(rng, pace):
         return
     labels, sizes, atoms, variances, _, count, full = clusters
     (members, scores), n, used, inward = work, labels.size, count[0], rng.random() < 0.5

@@ -16,6 +16,7 @@ from ..engine.jit import bare, inlined
 from ..engine.simd import SINGLES
 from .bundles import Array, Base, Clusters, Rng
 from .linalg import cholesky, copy, dot, fill, quadratic, solve_lower, solve_upper
+from .pace import Pace, is_due, observe
 from .pooled import MOST, SPAN, expect, log_likelihood
 from .units import feature_weights, square
 from .urn import urn_terms
@@ -182,12 +183,13 @@ def _drift(time: float, position: Array, momentum: Array, masses: Masses, base: 
 
 
 @bare
-def _log_density(size: int, count: int, masses: Masses, base: Base, pool: Pool, flight: Flight) -> float:
+def _log_density(size: int, count: int, masses: Masses, base: Base, pool: Pool, flight: Flight) -> tuple[float, float]:
+    """And the mean doubt about the units' labels."""
     _score(flight.position[:count], pool.scores)
-    total = log_likelihood(pool.pool, size, pool.scores, pool.founders[:count], pool.pool_table, pool.choices)
+    total, doubt = log_likelihood(pool.pool, size, pool.scores, pool.founders[:count], pool.pool_table, pool.choices)
     for k in range(count):
         total += _log_rest(flight.position[k], flight.momentum[k], masses, base)
-    return total
+    return total, doubt / size
 
 
 @bare
@@ -242,20 +244,22 @@ def glide(
     pool: Pool,
     flight: Flight,
     moved_to: Array,
-    chance: float,
+    pace: Pace,
 ) -> None:
-    if clusters.count[0] < 2 or rng.random() >= chance:
+    if not is_due(rng, pace):
         return
     place = moved_to[: clusters.count[0]]
     size, count = _gather(rng, clusters.labels, features, place, pool)
     if count < 2:
+        observe(0.0, pace)
         return
     discount = urn_terms(join, open, options, clusters.labels.size - 1, place.size)[0]
     masses = _measure(pool.pool, size, count, discount, base, flight.metric)
     _launch(rng, clusters, place, masses, base, flight)
-    before = _log_density(size, count, masses, base, pool, flight)
+    before, doubt = _log_density(size, count, masses, base, pool, flight)
+    observe(doubt, pace)
     _fly(STEP_SIZE * (0.6 + 0.8 * rng.random()), size, count, masses, base, pool, flight)
     for j in range(size):
         pool.choices[j] = rng.random()
-    if accept(rng, _log_density(size, count, masses, base, pool, flight) - before):
+    if accept(rng, _log_density(size, count, masses, base, pool, flight)[0] - before):
         _land(clusters, place, size, pool, flight.position)

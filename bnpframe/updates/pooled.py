@@ -103,9 +103,14 @@ def expect(pool: Array, size: int, scores: Array, founders: Array, table: Array,
 
 
 @vectorized
-def log_likelihood(pool: Array, size: int, scores: Array, founders: Array, table: Array, choices: Array) -> float:
-    """The exact log likelihood. Each of `choices` comes in as a uniform draw, and leaves as its unit's cluster."""
-    count, result, product = founders.size, 0.0, 1.0
+def log_likelihood(
+    pool: Array, size: int, scores: Array, founders: Array, table: Array, choices: Array
+) -> tuple[float, float]:
+    """The exact log likelihood, and how far that exceeds the best labelling's.
+
+    Each of `choices` comes in as a uniform draw, and leaves as its unit's cluster.
+    """
+    count, best, doubt = founders.size, 0.0, 0.0
     peaks, wholes = table[count], table[count + 1]
     for start in range(0, size, SPAN):
         width = min(SPAN, size - start)
@@ -124,6 +129,6 @@ def log_likelihood(pool: Array, size: int, scores: Array, founders: Array, table
         for first in range(0, width, 128):  # no factor passes the number of clusters, so the product is finite
             product = 1.0
             for i in range(first, min(first + 128, width)):
-                result, product = result + peaks[i], product * wholes[i]
-            result += math.log(product)
-    return result
+                best, product = best + peaks[i], product * wholes[i]
+            doubt += math.log(product)
+    return best + doubt, doubt

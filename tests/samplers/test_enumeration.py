@@ -15,7 +15,7 @@ from bnpframe.engine import chain
 from bnpframe.engine.jit import bare
 from bnpframe.engine.plan import Phase, contents
 from bnpframe.protocols import urn_prior
-from bnpframe.updates import allocation, anchored, churn, glide, split_merge, variance
+from bnpframe.updates import allocation, anchored, churn, glide, pace, split_merge, variance
 from bnpframe.updates.variates import draw_gamma
 
 DATA = pd.DataFrame(
@@ -159,3 +159,16 @@ def test_sticks_too_small_to_store_are_refused(monkeypatch):
     monkeypatch.setattr(chain, "MOST_GROWN_BYTES", 2**20)
     with pytest.raises(bnp.BnpframeError, match="weights fall off too slowly"):
         oracle.fit(bnp.Model("y ~ 1", SIX, prior=bnp.prior("beta_two", a=1, b=1e12)), draws=5, chains=1)
+
+
+@pytest.mark.parametrize(("gap", "overlapping"), [(1.5, True), (30, False)])
+def test_the_burn_in_alone_sets_the_pace_of_the_moves_for_many_units(gap, overlapping):
+    rng = np.random.default_rng(0)
+    data = {"y": rng.normal(gap * rng.integers(8, size=1000))}
+    kernel, prior = bnp.kernel("normal", sigma2=1.0), bnp.prior("dp", alpha=0.1)
+    result = oracle.fit(bnp.Model("y ~ 1", data, prior=prior, kernel=kernel), draws=1, burn=300, chains=1)
+    with pytest.warns(bnp.ConvergenceWarning):
+        longer = result.extend(50, progress=False)
+    first, later = (fit._fit.run.chains[0].state["term0.doubt"][0] for fit in (result, longer))
+    assert first == later
+    assert (first > pace.MUCH_DOUBT / 2) == overlapping
