@@ -104,7 +104,7 @@ def _move_many_units(plan: Plan, n_units: int) -> None:
     pool, scores = np.zeros((width, pooled.padded(n_units))), np.zeros((most, width + 1))
     table = np.zeros((most + 2, pooled.padded(pooled.SPAN)))
     plan.constant(least_chance=pace.least_chance(n_units))
-    plan.state(doubt=np.array([pace.MUCH_DOUBT]), settled=np.zeros(1, np.int64))
+    plan.state(doubt=np.array([pace.MUCH_DOUBT]), step_size=np.array([pace.MOST_STEP]), settled=np.zeros(1, np.int64))
     plan.state(slot_scores=np.zeros((len(plan["sizes"].value), width)), grows=True)
     plan.state(founders=np.zeros(most, np.int64), choices=np.zeros(n_units), expected=scores)
     plan.state(pool=pool, scores=scores, pool_table=table)

@@ -16,14 +16,13 @@ from ..engine.jit import bare, inlined
 from ..engine.simd import SINGLES
 from .bundles import Array, Base, Clusters, Rng
 from .linalg import cholesky, copy, dot, fill, quadratic, solve_lower, solve_upper
-from .pace import Pace, is_due, observe
+from .pace import Pace, is_due, observe, tune_step
 from .pooled import MOST, SPAN, expect, log_likelihood
 from .units import feature_weights, square
 from .urn import urn_terms
 from .variates import accept, draw_gamma, normal, random_tour
 
-STEPS, STEP_SIZE = 24, 0.8
-"""The step size is in standard deviations given the labels, so it suits any data."""
+STEPS = 24
 
 REACH = 1.0
 """The clusters of this many root n units are pooled."""
@@ -258,8 +257,10 @@ def glide(
     _launch(rng, clusters, place, masses, base, flight)
     before, doubt = _log_density(size, count, masses, base, pool, flight)
     observe(doubt, pace)
-    _fly(STEP_SIZE * (0.6 + 0.8 * rng.random()), size, count, masses, base, pool, flight)
+    _fly(pace.step_size[0] * (0.6 + 0.8 * rng.random()), size, count, masses, base, pool, flight)
     for j in range(size):
         pool.choices[j] = rng.random()
-    if accept(rng, _log_density(size, count, masses, base, pool, flight)[0] - before):
+    accepted = accept(rng, _log_density(size, count, masses, base, pool, flight)[0] - before)
+    tune_step(accepted, pace)
+    if accepted:
         _land(clusters, place, size, pool, flight.position)

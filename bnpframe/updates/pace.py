@@ -1,6 +1,6 @@
-"""How often the costly moves for many units are made. They pay only where clusters overlap.
+"""How often the costly moves for many units are made, and in what steps. They pay only where clusters overlap.
 
-The burn-in measures the overlap, and the first kept draw fixes the pace for good.
+The burn-in tunes both, and the first kept draw fixes them for good.
 """
 
 from typing import NamedTuple
@@ -11,9 +11,13 @@ from .bundles import Array, Rng
 MUCH_DOUBT = 0.25
 """At this mean of -log(chance of a unit's likeliest cluster), the moves are made in every pass."""
 
+LEAST_STEP, MOST_STEP = 0.05, 0.8
+"""In standard deviations given the labels, for a cluster of typical units."""
+
 
 class Pace(NamedTuple):
     doubt: Array
+    step_size: Array
     settled: Array
     least_chance: float
 
@@ -32,6 +36,13 @@ def is_due(rng: Rng, pace: Pace) -> bool:
 def observe(doubt: float, pace: Pace) -> None:
     if not pace.settled[0] and doubt >= 0:
         pace.doubt[0] += 0.2 * (doubt - pace.doubt[0])
+
+
+@inlined
+def tune_step(accepted: bool, pace: Pace) -> None:
+    """Steps shrink until half are accepted, as they must where one cluster's units say far more than the rest."""
+    if not pace.settled[0]:
+        pace.step_size[0] = min(max(pace.step_size[0] * (1.03 if accepted else 1 / 1.03), LEAST_STEP), MOST_STEP)
 
 
 @bare

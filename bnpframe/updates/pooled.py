@@ -88,7 +88,8 @@ def expect(pool: Array, size: int, scores: Array, founders: Array, table: Array,
     count, inverses = founders.size, table[founders.size]
     fill(sums.reshape(-1), 0.0)
     for start in range(0, size, SPAN):
-        width = min(SPAN, size - start)
+        used = min(SPAN, size - start)
+        width = used + -used % SINGLES
         _score(pool, scores, founders, start, width, table)
         for i in range(0, width, SINGLES):
             peak, whole = _peak(table, count, i), spread(table, 0.0)
@@ -97,9 +98,9 @@ def expect(pool: Array, size: int, scores: Array, founders: Array, table: Array,
                 store(table[k], i, part)
                 whole += part
             store(inverses, i, 1.0 / whole)
-        fill(inverses[width : width + SINGLES], 0.0)
+        fill(inverses[used:width], 0.0)
         for k in range(count):
-            _add_expected(pool, start, table[k, : width + -width % SINGLES], inverses, sums[k])
+            _add_expected(pool, start, table[k, :width], inverses, sums[k])
 
 
 @vectorized

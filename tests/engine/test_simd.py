@@ -53,8 +53,9 @@ def test_a_pool_with_its_labels_summed_out(size, width):
         logs[k, :founder] = logs[:k, founder] = -np.inf
     chances, uniforms = special.softmax(logs, axis=0), rng.random(size)
 
-    work, choices = np.zeros((pooled.MOST + 2, pooled.padded(pooled.SPAN))), uniforms.copy()
-    got, doubt = pooled.log_likelihood(pool, size, scores, founders, work, choices)
+    choices = uniforms.copy()
+    work = np.full((pooled.MOST + 2, pooled.padded(pooled.SPAN)), np.nan)  # as a diverged flight may leave it
+    got, doubt = pooled.log_likelihood(pool, size, scores, founders, work.copy(), choices)
     assert got == pytest.approx(special.logsumexp(logs, axis=0).sum(), rel=1e-10)
     assert doubt == pytest.approx(-np.log(chances.max(axis=0)).sum(), rel=1e-9)
     np.testing.assert_array_equal(choices, (uniforms >= chances.cumsum(axis=0)).sum(axis=0))

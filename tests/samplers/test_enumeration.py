@@ -172,3 +172,11 @@ def test_the_burn_in_alone_sets_the_pace_of_the_moves_for_many_units(gap, overla
     first, later = (fit._fit.run.chains[0].state["term0.doubt"][0] for fit in (result, longer))
     assert first == later
     assert (first > pace.MUCH_DOUBT / 2) == overlapping
+
+
+def test_steps_shrink_where_one_cluster_has_far_larger_groups():
+    """Leapfrog steps are stable up to 2 / sqrt(that cluster's information over the typical)."""
+    rng, g = np.random.default_rng(0), np.repeat(np.arange(420), [5] * 390 + [1000] * 30)
+    data, stable = {"g": g, "y": rng.normal(np.where(g < 390, g % 2, 3))}, 2 / math.sqrt(1000 / (len(g) / 420))
+    result = oracle.fit(bnp.Model("y ~ 1 + (1 | g)", data, prior="dp"), draws=1, burn=300, chains=1)
+    assert stable / 2 < result._fit.run.chains[0].state["term0.step_size"][0] < 1.3 * stable < pace.MOST_STEP
