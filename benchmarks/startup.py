@@ -1,5 +1,6 @@
 """How long a newcomer waits, and what a sweep of a DP mixture costs.
 
+pip install threadpoolctl
 python benchmarks/startup.py [--parts start sweep]
 """
 

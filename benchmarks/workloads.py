@@ -1,6 +1,6 @@
 """Effective draws per CPU second on seven workloads, beside whichever peers are installed.
 
-pip install 'bnpframe[datasets]' arviz
+pip install 'bnpframe[datasets]' arviz threadpoolctl
 apt-get install r-cran-mcmcpack r-cran-bayesm r-cran-rjags
 python -m venv bambi && bambi/bin/pip install bambi nutpie
 python benchmarks/workloads.py --data DIR --bambi-python bambi/bin/python

@@ -62,3 +62,9 @@ def test_corrupt_entries_are_compiled_again(script, cache):
 def test_nothing_writable(script, cache):
     cache.write_text("a file, under which not even root can make a folder")
     assert script(SCRIPT, BNPFRAME_CACHE=cache / "below")() == "3.0 compiled"
+
+
+def test_under_an_untested_numba_steps_compile_the_ordinary_way(script, cache):
+    ordinary = "from bnpframe.engine import linking\nlinking.LAST_TESTED_NUMBA = (0, 0)\n" + SCRIPT
+    ordinary += "assert not isinstance(step, linking._Function)"
+    assert [script(ordinary, BNPFRAME_CACHE=cache)() for _ in range(2)] == ["3.0 compiled", "3.0 cached"]
