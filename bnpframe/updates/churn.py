@@ -18,7 +18,7 @@ from .units import compact, draw_fresh, feature_weights
 from .urn import urn_terms
 from .variates import below
 
-LIMIT = 1.0
+LIMIT = 0.7
 """A cluster is small up to between one and two times this many root n units."""
 
 PROPOSALS = 1.3

@@ -24,7 +24,7 @@ from .variates import accept, draw_gamma, normal, random_tour
 
 STEPS = 24
 
-REACH = 1.0
+REACH = 1.3
 """The clusters of this many root n units are pooled."""
 
 ROOT, LOG_VARIANCE, ATOM = 0, 1, 2
