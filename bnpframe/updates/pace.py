@@ -24,12 +24,12 @@ class Pace(NamedTuple):
 
 def least_chance(n_units: int) -> float:
     """The moves cost as much as four passes without them, which a small model can always afford."""
-    return max((2000 / n_units) ** 2, 1 / 40)
+    return max((2000 / n_units) ** 3, 1 / 64)
 
 
 @inlined
 def is_due(rng: Rng, pace: Pace) -> bool:
-    return rng.random() < max((pace.doubt[0] / MUCH_DOUBT) ** 2, pace.least_chance)
+    return rng.random() < max((pace.doubt[0] / MUCH_DOUBT) ** 3, pace.least_chance)
 
 
 @inlined
