@@ -1,6 +1,6 @@
 """Priors given by an urn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -50,10 +50,11 @@ class UrnPrior(Prior):
         else:
             plan.constant(visits=np.array([[0, term.n_units]]))
             plan.step(allocation.allocate, term.allocation)
-        if term.n_units < MANY_UNITS:
-            plan.repeat(term.passes(budget=12_000, most=4))
-        elif term.shards == 1:
+        work = term.work
+        if term.n_units >= MANY_UNITS and term.shards == 1:
             _move_many_units(plan, term.n_units)
+            work += pace.COST * term.n_units
+        plan.repeat(replace(term, work=work).passes(budget=12_000, most=4))
         plan.step(split_merge.split_or_merge, Phase.EFFECTS)
         self.share(plan)
 

@@ -8,6 +8,9 @@ from typing import NamedTuple
 from ..engine.jit import bare, inlined
 from .bundles import Array, Rng
 
+COST = 4
+"""The moves take about as long as this many allocations of every unit."""
+
 MUCH_DOUBT = 0.25
 """At this mean of -log(chance of a unit's likeliest cluster), the moves are made in every pass."""
 
@@ -23,7 +26,7 @@ class Pace(NamedTuple):
 
 
 def least_chance(n_units: int) -> float:
-    """The moves cost as much as four passes without them, which a small model can always afford."""
+    """A small model can always afford the moves."""
     return max((2000 / n_units) ** 3, 1 / 64)
 
 
