@@ -119,6 +119,7 @@ def surface(ax: Any, scene: Scene, x: str, y: str) -> None:
     look = {"cmap": shades, "norm": _shading(scene)["norm"], "edgecolor": "#FFFFFF40", "linewidth": 0.2}
     ax.plot_surface(*np.meshgrid(*_places(ax, scene, x=x, y=y)), heights, **look)
     style.label(ax, scene.name(x), scene.name(y), z=scene.quantity)
+    ax.zaxis.labelpad = 14  # densities have long tick labels
 
 
 def ridges(ax: Any, scene: Scene, series: str, x: str) -> None:
@@ -145,3 +146,4 @@ def waterfall(ax: Any, scene: Scene, series: str, x: str) -> None:
     ax.set(xlim=grid[[0, -1]], ylim=places[[0, -1]], zlim=(min(heights.min(), 0), heights.max() or 1))
     ax.view_init(28, -62)
     style.label(ax, scene.name(x), scene.name(series), z=scene.quantity)
+    ax.zaxis.labelpad = 14  # densities have long tick labels
