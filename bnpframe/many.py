@@ -110,8 +110,7 @@ def fit_many(
     specs, start = [model._spec for model in listed], sampling.read_seed(seed)
     results = _fit_all(specs, start, settings, executor, progress, finish, keeps_draws=True)
     for name, result in zip(models if isinstance(models, Mapping) else range(len(listed)), results, strict=True):
-        if not result.converged:
-            warn(f"Model {name!r}: {result._verdict.text}", ConvergenceWarning)
+        result._checked(f"Model {name!r}: ")
     return dict(zip(models, results, strict=True)) if isinstance(models, Mapping) else results
 
 

@@ -21,7 +21,7 @@ from .scaling import Pilot
 class VarianceLaw:
     """The user's prior, or else IG(default_shape, b) with b ~ Gamma(shape, rate) cut off below at `floor`.
 
-    With no floor, sigma is then half-t. The floor keeps the variances of a mixture from collapsing on to ties.
+    With no floor, sigma is then half-t. The floor keeps the posterior of a mixture proper where y has ties.
     """
 
     given: Hyper | None

@@ -19,6 +19,7 @@ from .fit import Fit
 from .posterior import build_posterior
 from .simulation import simulate
 from .summary import summarize
+from .ties import spike_warning
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -58,9 +59,11 @@ class Results(Estimates):
     def _pointwise(self) -> pd.DataFrame:
         return criteria.pointwise(self._fit)
 
-    def _checked(self) -> "Results":
+    def _checked(self, prefix: str = "") -> "Results":
         if not self.converged:
-            warn(self._verdict.text, ConvergenceWarning)
+            warn(prefix + self._verdict.text, ConvergenceWarning)
+        if spikes := spike_warning(self._fit):
+            warn(prefix + spikes)
         return self
 
     @property

@@ -10,6 +10,7 @@ from ..tables import Summary, format_number
 from .diagnostics import describe
 from .fit import Fit
 from .quantities import Quantity, Verdict
+from .ties import spike_warning
 
 
 def summarize(
@@ -73,6 +74,8 @@ def _statistics(fit: Fit, statistics: dict[str, float]) -> list[tuple[str, str]]
 
 def _notes(fit: Fit) -> list[str]:
     model, notes = fit.model, []
+    if spikes := spike_warning(fit):
+        notes.append(spikes)
     if any(term.prior.mixes for term in model.terms):
         notes.append(
             "The weights depend on covariates, so the coefficients are only a part of each covariate's effect. "
