@@ -213,13 +213,14 @@ def _text_rows(rows: list[list[str]], layout: list[int], width: int) -> list[str
 
 
 def _text_facts(facts: list[tuple[str, str]], width: int) -> list[str]:
-    """Long facts on lines of their own, and then the short ones in two columns."""
+    """Long facts on lines of their own, and then the short ones in two columns. The first stays first."""
     half = (width - 4) // 2
     indent = max(len(label) for label, _ in facts) + 3
+    long = {label for label, value in facts if indent + len(value) > half}
     lines, short = [], []
     for label, value in facts:
         head = f"{label}:".ljust(indent)
-        if indent + len(value) <= half:
+        if label not in long and not (long and label == facts[0][0]):
             short.append(head + value)
         else:
             lines += textwrap.wrap(value, width, initial_indent=head, subsequent_indent=" " * indent)

@@ -74,7 +74,7 @@ def check_total_memory(specs: Sequence[Specification], draws: int, thin: int, ch
     place = bisect_left(factors, True, key=lambda factor: needed(draws // factor) <= 0.5 * memory)
     advice = "Use fewer chains, or a smaller model."
     if place < len(factors):
-        advice = f"The same sweeps fit with draws={draws // factors[place]}, thin={thin * factors[place]}."
+        advice = f"The same sweeps fit in a new run with draws={draws // factors[place]}, thin={thin * factors[place]}."
     raise BnpframeError(
         f"{chains * len(specs)} chains of {draws:,} draws would need about {needed(draws) / 2**30:,.1f} GiB, "
         f"and this machine has {memory / 2**30:.1f}. {advice}"

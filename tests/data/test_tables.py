@@ -56,3 +56,9 @@ def test_safe_csv_disarms_formulas_and_nothing_else():
     assert safe_csv(frame) == "'=a,n,c\n'@x,-1,'+a\n-1.5,2,b\n,3,b\n"
     assert safe_csv(frame.set_index("c")[["n"]]) == "c,n\n'+a,-1\nb,2\nb,3\n"
     assert frame.iloc[0, 0] == "@x"
+
+
+def test_a_long_fact_neither_passes_the_first_nor_leaves_its_namesakes():
+    facts = [("Formula", "y ~ x"), ("Rows", "9"), ("Prior", "short"), ("Prior", "long " * 10)]
+    text = Summary("Title", facts, {}, []).as_text()
+    assert text.index("Formula") < text.index("short") < text.index("long") < text.index("Rows")
