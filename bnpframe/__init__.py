@@ -3,25 +3,25 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._version import __version__ as __version__
 from .errors import BnpframeError, BnpframeWarning, ConvergenceWarning
 
 if TYPE_CHECKING:
     from . import datasets, dist, explore, transform
     from .assembly.choices import coef, kernel, link, prior
-    from .choosing import calibrate, cluster_law
-    from .data.describing import describe
-    from .data.reading import read_table
-    from .many import cross_validate, fit_many
+    from .io.tables.describing import describe
+    from .io.tables.reading import read_table
     from .model import Model
-    from .precompiling import precompile
     from .registry import plugins
-    from .results.comparison import compare
-    from .results.pooling import pool
-    from .results.results import Results
-    from .ridge_regression import ridge
-    from .storage import load
-
-__version__ = "0.1.0"
+    from .results import Results
+    from .workflows.cluster_counts import calibrate, cluster_law
+    from .workflows.comparison import compare
+    from .workflows.cross_validation import cross_validate
+    from .workflows.loading import load
+    from .workflows.many import fit_many
+    from .workflows.pooling import pool
+    from .workflows.precompiling import precompile
+    from .workflows.ridge import ridge
 
 __all__ = [
     "BnpframeError",
@@ -55,22 +55,22 @@ __all__ = [
 _MODULES: set[str] = {"explore", "transform", "datasets", "dist"}
 _HOMES = {
     "Model": "model",
-    "Results": "results.results",
+    "Results": "results",
     "prior": "assembly.choices",
     "kernel": "assembly.choices",
     "link": "assembly.choices",
     "coef": "assembly.choices",
-    "compare": "results.comparison",
-    "load": "storage",
-    "pool": "results.pooling",
-    "cross_validate": "many",
-    "fit_many": "many",
-    "cluster_law": "choosing",
-    "calibrate": "choosing",
-    "precompile": "precompiling",
-    "ridge": "ridge_regression",
-    "describe": "data.describing",
-    "read_table": "data.reading",
+    "compare": "workflows.comparison",
+    "load": "workflows.loading",
+    "pool": "workflows.pooling",
+    "cross_validate": "workflows.cross_validation",
+    "fit_many": "workflows.many",
+    "cluster_law": "workflows.cluster_counts",
+    "calibrate": "workflows.cluster_counts",
+    "precompile": "workflows.precompiling",
+    "ridge": "workflows.ridge",
+    "describe": "io.tables.describing",
+    "read_table": "io.tables.reading",
     "plugins": "registry",
 }
 

@@ -14,13 +14,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
-from .data import columns as _columns
-from .data import smoothing
-from .data.stems import stem_and_leaf
 from .errors import BnpframeError
 from .formula.table import row_name
-from .plots import style
-from .tables import format_number
+from .io.summary import format_number
+from .io.tables import columns as _columns
+from .views.plots import smoothing, style
+from .views.stems import stem_and_leaf
 
 __all__ = ["box", "density", "funnel", "histogram", "kernel_regression", "qq", "scatter", "scatter_matrix", "stem"]
 

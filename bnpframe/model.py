@@ -16,19 +16,20 @@ from .assembly.choices import Choices
 from .assembly.prior_draws import draw_responses
 from .assembly.response import hint_if_binary
 from .assembly.specification import Specification
-from .data.columns import load_frame
+from .draws import sampling
 from .engine.progress import Progress
 from .engine.run import Run
 from .errors import BnpframeError
 from .formula import parse, warn_if_collinear
+from .io.tables.columns import load_frame
+from .predict import budget
+from .predict.prediction import row_labels
+from .predict.simulation import as_responses
 from .protocols.coef import CoefPrior
 from .protocols.kernel import Kernel
 from .protocols.link import Link
 from .protocols.prior import Prior
-from .results import budget, sampling
-from .results.prediction import row_labels
-from .results.results import Results
-from .results.simulation import as_responses
+from .results import Results
 
 
 class Model:
@@ -97,7 +98,7 @@ class Model:
         rows = [
             (
                 step.phase.name.lower(),
-                groups.get(step.scope, ""),
+                groups.get(step.scope.partition(".")[0], ""),
                 step.name,
                 (inspect.getdoc(getattr(step.function, "py_func", step.function)) or "").partition("\n")[0],
             )
@@ -135,9 +136,9 @@ class Model:
         sampling.check_memory(self._spec, draws, thin, chains)
         run, write = None, None
         if checkpoint is not None:
-            from .storage import Checkpoint
+            from .io.fits import Checkpoint
 
-            file = Checkpoint(self, checkpoint)
+            file = Checkpoint(self._spec, checkpoint)
             run, write = file.resume(schedule, chains, None if seed is None else start, draws), file.write
         run = run or Run.start(self._spec.sweep, schedule, chains, start)
         sampling.advance_to(self._spec, run, draws, progress, executor, write)

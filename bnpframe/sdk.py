@@ -1,6 +1,9 @@
 """Everything a plugin may import. Nothing else is promised to plugins."""
 
-from .deferred import model_columns, plot_axes
+from typing import Any
+
+import pandas as pd
+
 from .dist import Beta, Distribution, Gamma, HalfT, InverseGamma, Uniform
 from .engine.jit import compiled
 from .engine.plan import Phase, Plan
@@ -16,14 +19,14 @@ from .protocols.stick_prior import StickPrior
 from .protocols.transform import Column, ColumnName, Memory, Numbers, column_transform
 from .protocols.urn_prior import UrnPrior
 from .registry import hookimpl
-from .updates.bundles import Array, Rng
-from .updates.coefficients import select_and_draw
-from .updates.hyper import log_hyperprior
-from .updates.linalg import draw_gaussian
-from .updates.polya_gamma import polya_gamma
-from .updates.retag import Mixture, try_tags, weigh_partition
-from .updates.special import log_logistic, log_normal_between, log_normal_cdf, log_rising
-from .updates.variates import draw_gamma, inverse_gaussian, truncated_normal
+from .samplers.arrays import Array, Rng
+from .samplers.gaussian.coefficients import select_and_draw
+from .samplers.hyperparameters import log_hyperprior
+from .samplers.linalg import draw_gaussian
+from .samplers.polya_gamma import polya_gamma
+from .samplers.special import log_logistic, log_normal_between, log_normal_cdf, log_rising
+from .samplers.sticks.collapsed_reallocation import Mixture, try_tags, weigh_partition
+from .samplers.variates import draw_gamma, inverse_gaussian, truncated_normal
 
 __all__ = [
     "Array",
@@ -81,3 +84,18 @@ __all__ = [
     "warn",
     "weigh_partition",
 ]
+
+
+# These import what they need when called, so that finding plugins stays quick.
+def model_columns(data: pd.DataFrame, formula: str) -> pd.DataFrame:
+    """The columns of a right-hand side such as "a * b", less the intercept, with NaN in the incomplete rows."""
+    from .formula import model_columns
+
+    return model_columns(data, formula)
+
+
+def plot_axes(ax: Any = None, size: tuple[float, float] = (6.4, 4.2)) -> tuple[Any, Any]:
+    """The figure and axes to draw on: the caller's `ax`, or else new ones in the style of bnpframe's plots."""
+    from .views.plots.style import axes
+
+    return axes(ax, size=size)

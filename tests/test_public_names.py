@@ -34,8 +34,13 @@ def public_names():
         module = import_module(f"bnpframe{suffix}")
         for name in module.__all__:
             yield from describe(f"bnp{suffix}.{name}", getattr(module, name))
-    returned = {"choosing": "ClusterLaw", "many": "CrossValidation", "plots.plots": "Plots", "tables": "Summary"}
-    for home, name in (returned | {"results.pooling": "Pooled"}).items():
+    returned = {
+        "workflows.cluster_counts": "ClusterLaw",
+        "workflows.cross_validation": "CrossValidation",
+        "views.plots.plots": "Plots",
+        "io.summary": "Summary",
+    }
+    for home, name in (returned | {"workflows.pooling": "Pooled"}).items():
         yield from describe(name, getattr(import_module(f"bnpframe.{home}"), name))
     yield from describe("Loo", inspect.signature(bnp.Results.loo).return_annotation)
     yield from describe("Ridge", inspect.signature(bnp.ridge, eval_str=True).return_annotation)
@@ -44,7 +49,7 @@ def public_names():
             yield f"{entry.kind} {entry.name}({', '.join(field.name for field in fields(entry.plugin))})"
         else:
             yield f"{entry.kind} {entry.name}{signature(getattr(bnp.transform, entry.name))}"
-    for name, command in import_module("bnpframe.cli").main.commands.items():
+    for name, command in import_module("bnpframe.ui.cli").main.commands.items():
         yield f"command {name} {' '.join(option for each in command.params for option in each.opts)}".strip()
 
 

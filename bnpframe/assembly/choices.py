@@ -12,6 +12,7 @@ from ..protocols.binding import title
 from ..protocols.coef import CoefPrior
 from ..protocols.kernel import Kernel
 from ..protocols.link import ContinuousLink, DiscreteLink, Link
+from ..protocols.plugin import check_decorated
 from ..protocols.prior import Prior
 
 BASES: dict[str, tuple[type, ...]] = {
@@ -29,6 +30,7 @@ def make(kind: str, name: str, options: Mapping[str, Any]) -> Any:
         bases = " or ".join(base.__name__ for base in BASES[kind])
         raise BnpframeError(f"The {kind} {name!r} from {entry.package!r} is broken: it must be a subclass of {bases}.")
     plugin: Any = entry.plugin
+    check_decorated(plugin, options)
     known = [declared.name for declared in fields(plugin)]
     for key in options:
         if key not in known:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..engine.plan import Phase, Plan
-from ..updates import cutpoints
+from ..samplers.observation import cutpoints
 from .structure import Structure
 
 BINARY_CUTS = (-np.inf, 0.0, np.inf)

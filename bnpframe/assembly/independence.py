@@ -7,8 +7,8 @@ from scipy import special
 
 from ..engine.jit import call
 from ..engine.plan import Phase, Plan, contents
-from ..updates import independence
-from ..updates.independence import DF, NODES_PER_UNIT, REACH
+from ..samplers.observation import independence
+from ..samplers.observation.independence import DF, NODES_PER_UNIT, REACH
 from .structure import Structure
 
 LEAST_EFFICIENCY = 0.4

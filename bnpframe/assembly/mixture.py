@@ -6,28 +6,17 @@ from typing import Any
 import numpy as np
 
 from ..engine.plan import Phase, Plan
-from ..engine.simd import DOUBLES
-from ..updates import effects, measure, units
-from ..updates.table import LANES, PADDING, WIDTH
-from .effects import ROOM, Block
+from ..protocols.access import prior_plan
+from ..samplers.gaussian.block import follow_labels
+from ..samplers.partitions import random_measure, state, units
+from ..terms.gaussian_block import ROOM, GaussianBlock
 from .structure import Structure
 from .term import BarTerm
 
 
 def declare_mixture(model: Structure, plan: Plan, term: BarTerm) -> None:
     n_units, q = term.info.n_units, len(term.columns)
-    features = np.zeros((units.count_features(q), n_units + -n_units % DOUBLES))
-    features[0, :n_units] = np.bincount(term.design.codes, minlength=n_units)
-    plan.state(labels=np.zeros(n_units, np.int64), features=features, n_atoms=np.zeros(1, np.int64))
-    plan.state(sizes=np.zeros(ROOM, np.int64), variances=np.ones(ROOM), tags=np.zeros(ROOM), grows=True)
-    plan.state(shares=np.zeros(ROOM), weights=np.zeros(ROOM), cumulative=np.zeros(ROOM), grows=True)
-    plan.state(likelihoods=np.zeros((ROOM, WIDTH + PADDING)), moved_to=np.zeros(ROOM, np.int64), grows=True)
-    plan.state(
-        lanes=np.zeros((LANES, WIDTH + PADDING)),
-        feature_work=np.zeros(len(features)),
-        evidence_work=np.zeros((q + 1, q)),
-    )
-    plan.state(fractions=np.zeros(measure.FRESH_ATOMS))
+    state.declare(plan, term.design.codes, n_units, q)
     plan.constant(mixed_variance=term.carries_variance)
     if term.design.over_rows:
         plan.constant(slot=plan["labels"])
@@ -39,24 +28,24 @@ def declare_mixture(model: Structure, plan: Plan, term: BarTerm) -> None:
     plan.keep("labels", bulky=True)
 
 
-def build_mixture(model: Structure, block: Block) -> None:
+def build_mixture(model: Structure, block: GaussianBlock) -> None:
     plan, term = block.plan, block.term
     assert term is not None
     _describe_units(model, block, term)
-    term.prior.build(plan, term.info)
+    term.prior.build(prior_plan(plan, term.prior, True), term.info)
     plan.start(lambda arrays, rng: _start(model, term, arrays, rng))
     for phase in dict.fromkeys([term.info.allocation, Phase.EFFECTS]):
         if not term.design.over_rows and not model.summarized:
-            plan.step(effects.follow_labels, phase)
+            plan.step(follow_labels, phase)
         if phase is Phase.MARGINAL:
             block.refresh(phase)
     if term.exchangeable:
-        plan.step(measure.complete_measure, Phase.KEEP)
+        plan.step(random_measure.complete_measure, Phase.KEEP)
     if not term.design.over_rows:
-        plan.step(measure.spread_atoms, Phase.KEEP)
+        plan.step(random_measure.spread_atoms, Phase.KEEP)
 
 
-def _describe_units(model: Structure, block: Block, term: BarTerm) -> None:
+def _describe_units(model: Structure, block: GaussianBlock, term: BarTerm) -> None:
     plan = block.plan
     if model.summarized:
         plan.step(units.describe_from_products, Phase.EFFECTS)

@@ -8,9 +8,10 @@ import numpy as np
 from ..engine.plan import Phase, Plan
 from ..protocols import noise
 from ..protocols.kernel import build_kernel
-from ..updates import latents, variance
+from ..samplers.gaussian import variance
+from ..samplers.observation import latents
+from ..terms.gaussian_block import GaussianBlock
 from .discrete import build_discrete
-from .effects import Block
 from .independence import build_independence
 from .mixture import build_mixture, declare_mixture
 from .structure import Structure
@@ -20,7 +21,7 @@ def build_plan(model: Structure) -> Plan:
     plan = Plan()
     _declare_rows(model, plan)
     model.variance.declare(plan)
-    blocks = [Block(model, plan, term) for term in model.terms] or [Block(model, plan, None)]
+    blocks = [GaussianBlock(model, plan, term) for term in model.terms] or [GaussianBlock(model, plan, None)]
     for block in blocks:
         if block.term and block.term.prior.clusters:
             declare_mixture(model, block.plan, block.term)
@@ -72,7 +73,7 @@ def _declare_rows(model: Structure, plan: Plan) -> None:
     plan.start(start)
 
 
-def _declare_variances(model: Structure, plan: Plan, blocks: list[Block]) -> None:
+def _declare_variances(model: Structure, plan: Plan, blocks: list[GaussianBlock]) -> None:
     carrier = next((block.plan for block in blocks if block.term and block.term.carries_variance), None)
     if carrier is None:
         model.variance.declare_common(plan, model.n_rows, model.shards)

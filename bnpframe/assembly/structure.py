@@ -11,9 +11,9 @@ from ..formula import INTERCEPT, ROWS, Design, GroupTerm, Matrix
 from ..protocols import noise
 from ..protocols.coef import Coefficients
 from ..protocols.prior import Term
-from ..updates.units import count_features
+from ..samplers.partitions.units import count_features
+from ..terms.covariance import CovarianceLaw
 from .choices import Choices
-from .covariance import CovarianceLaw
 from .response import Bounds, find_labels, read_bounds, read_categories
 from .scaling import Pilot, column_scales
 from .term import BarTerm, centring, column_means

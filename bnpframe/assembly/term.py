@@ -7,7 +7,7 @@ import numpy as np
 
 from ..formula import GroupTerm
 from ..protocols.prior import Prior, Term
-from .covariance import CovarianceLaw
+from ..terms.covariance import CovarianceLaw
 
 
 @dataclass(frozen=True, eq=False)

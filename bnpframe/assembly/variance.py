@@ -13,7 +13,7 @@ from ..protocols.binding import encode_hyperpriors
 from ..protocols.coef import verbatim
 from ..protocols.plugin import Hyper, support
 from ..protocols.prior import describe_value
-from ..updates import variance
+from ..samplers.gaussian import variance
 from .scaling import Pilot
 
 

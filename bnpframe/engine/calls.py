@@ -1,6 +1,6 @@
 """Binds steps to one chain's arrays."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,26 +9,23 @@ from numba.core import types
 from ..errors import BnpframeError
 from .frames import Memory, entry
 from .jit import GENERATOR, INT, Callback, numba_type, specialize
-from .plan import Bundle, Step, Variable
+from .plan import Bundle, Step, Variable, is_core, leaves
 
 Argument = Variable | Bundle | str
 
 
-def _leaves(arguments: Sequence[Argument]) -> Iterator[Variable | str]:
-    for argument in arguments:
-        yield from _leaves(argument.members) if isinstance(argument, Bundle) else [argument]
-
-
-def _type(argument: Argument) -> Any:
+def argument_type(argument: Argument, read_only: Container[Variable] = ()) -> Any:
     if isinstance(argument, Bundle):
-        return types.BaseTuple.from_types([_type(member) for member in argument.members], argument.kind)
+        held = () if is_core(argument.kind) else read_only  # the core's bundles are only passed on
+        return types.BaseTuple.from_types([argument_type(member, held) for member in argument.members], argument.kind)
     if isinstance(argument, Variable):
-        return numba_type(argument.value)
+        kind = numba_type(argument.value)
+        return kind.copy(readonly=True) if argument in read_only else kind
     return GENERATOR if argument == "rng" else INT
 
 
 def _entry(step: Step) -> Callback:
-    kinds, owner = tuple(map(_type, step.arguments)), f"the step {step.name}"
+    kinds, owner = tuple(map(argument_type, step.arguments)), f"the step {step.name}"
     found = entry(step.function, kinds, owner)
     try:
         specialize(found.function, found.signature, owner)
@@ -48,8 +45,8 @@ class Compiled:
 
     def __init__(self, steps: Sequence[Step]) -> None:
         self._memory = Memory()
-        self._steps = [(step, self._memory.cells(_entry(step)), list(_leaves(step.arguments))) for step in steps]
-        used = {leaf for _, _, leaves in self._steps for leaf in leaves if isinstance(leaf, Variable)}
+        self._steps = [(step, self._memory.cells(_entry(step)), list(leaves(step.arguments))) for step in steps]
+        used = {leaf for _, _, taken in self._steps for leaf in taken if isinstance(leaf, Variable)}
         self._constants = {leaf: self._memory.cells(leaf.value) for leaf in used if not leaf.mutable}
 
     def frames(self, memory: Memory, state: Mapping[str, Any], rngs: Sequence[Any]) -> list[list[int]]:
@@ -62,10 +59,10 @@ class Compiled:
 
         return [
             [
-                memory.frame(head + [cell for leaf in leaves for cell in cells(leaf, provided)])
+                memory.frame(head + [cell for leaf in taken for cell in cells(leaf, provided)])
                 for provided in _provided(step, rngs)
             ]
-            for step, head, leaves in self._steps
+            for step, head, taken in self._steps
         ]
 
 

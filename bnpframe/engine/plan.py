@@ -1,7 +1,7 @@
 """A plan: the arrays of a chain's state, the steps that update them, and what is kept of each draw."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, get_type_hints
 
@@ -53,16 +53,46 @@ class Bundle:
 
 
 @dataclass(frozen=True)
+class Owner:
+    """A plugin, as the plan knows it."""
+
+    title: str
+    host: "Plan"
+    """The core's plan that it joins."""
+    may_write: frozenset[str]
+    """The host's arrays that are this plugin's to update."""
+    reserved: frozenset[str]
+    """The host's names that are promised to this kind of plugin, so that it cannot take them for arrays of its own."""
+
+
+@dataclass(frozen=True)
 class Step:
     function: Any
     phase: Phase
     arguments: tuple[Variable | Bundle | str, ...]
     scope: str
     shards: int
+    owner: str | None = None
+    """The plugin that added it."""
+    writable: frozenset[Variable] = frozenset()
+    """What a plugin's step may change."""
 
     @property
     def name(self) -> str:
         return f"{self.function.__module__}.{self.function.__qualname__}"
+
+    def takes(self, variable: Variable) -> bool:
+        return variable in leaves(self.arguments)
+
+
+def leaves(arguments: Iterable[Variable | Bundle | str]) -> Iterator[Variable | str]:
+    for argument in arguments:
+        yield from leaves(argument.members) if isinstance(argument, Bundle) else [argument]
+
+
+def is_core(definition: Any) -> bool:
+    """Whether this function or class is one of bnpframe's own."""
+    return definition.__module__.partition(".")[0] == __name__.partition(".")[0]
 
 
 @dataclass(frozen=True)
@@ -94,6 +124,7 @@ class Plan:
         self._prefix, self._parent = prefix, parent
         self._own: dict[str, Variable] = {}
         self._contents: Contents = parent._contents if parent else Contents()
+        self._owner: Owner | None = parent._owner if parent else None
 
     def scope(self, name: str) -> "Plan":
         """A plan that sees this one's names and keeps its own apart."""
@@ -114,20 +145,33 @@ class Plan:
             array = np.ascontiguousarray(value)
             self._declare(name, Variable(self._prefix + name, array, True, self._own["full"] if grows else None))
 
-    def step(self, function: Callable[..., None], phase: Phase, *, shards: int = 1, **renamed: str) -> None:
+    def step(
+        self,
+        function: Callable[..., None],
+        phase: Phase,
+        *,
+        shards: int = 1,
+        writes: Iterable[str] | None = None,
+        **renamed: str,
+    ) -> None:
         """Add a compiled step. `renamed` maps a parameter to an array of another name.
 
-        With several `shards`, the step is called once for each `shard`, side by side.
+        `writes` names the arrays that it changes, beside the plugin's own state. By default those are all that this
+        kind of plugin may change. With several `shards`, the step is called once for each `shard`, side by side.
         """
         hints = get_type_hints(getattr(function, "py_func", function))
         try:
+            if "self" in (names := parameters(function)):
+                raise BnpframeError("it takes self, but a step is not a method. Define it outside the class.")
             arguments = tuple(
-                name if name in PROVIDED else self._bind(name, hints.get(name), renamed)
-                for name in parameters(function)
+                name if name in PROVIDED else self._bind(name, hints.get(name), renamed) for name in names
             )
+            step = Step(function, phase, arguments, self._prefix.rstrip("."), shards)
+            if self._owner:
+                step = replace(step, owner=self._owner.title, writable=self._writable(self._owner, writes))
         except BnpframeError as error:
             raise BnpframeError(f"The step {function.__module__}.{function.__name__}: {error}") from None
-        self._contents.steps.append(Step(function, phase, arguments, self._prefix.rstrip("."), shards))
+        self._contents.steps.append(step)
 
     def keep(self, *names: str, count: str | None = None, bulky: bool = False) -> None:
         """Keep these arrays for each draw, or their first `count[0]` rows."""
@@ -153,15 +197,48 @@ class Plan:
         return (self._parent._visible() if self._parent else {}) | self._own
 
     def _declare(self, name: str, variable: Variable) -> None:
+        if self._owner and name in self._owner.reserved and name in self._owner.host._visible():
+            raise BnpframeError(
+                f"An array of {self._owner.title} is named {name!r}, which would hide the model's own {name!r}. "
+                "Give it another name."
+            )
         if name in self._own:
             raise BnpframeError(f"{self._prefix + name!r} is declared twice. Give one of them another name.")
         self._own[name] = self._contents.variables[variable.name] = variable
 
     def _bind(self, name: str, hint: Any, renamed: Mapping[str, str]) -> Variable | Bundle:
         if hasattr(hint, "_fields"):
-            members = (self._bind(member, kind, renamed) for member, kind in get_type_hints(hint).items())
+            source = host(self) if is_core(hint) else self
+            members = (source._bind(member, kind, renamed) for member, kind in get_type_hints(hint).items())
             return Bundle(hint, tuple(members))
         return self[renamed.get(name, name)]
+
+    def _writable(self, owner: Owner, writes: Iterable[str] | None) -> frozenset[Variable]:
+        hosts = owner.host._visible()
+        own = {variable for variable in self._visible().values() if variable not in hosts.values()}
+        names = owner.may_write & set(hosts) if writes is None else {writes} if isinstance(writes, str) else set(writes)
+        for name in sorted(names):
+            if self[name] not in own and name not in owner.may_write:
+                allowed = ", ".join(sorted(owner.may_write)) or "nothing"
+                raise BnpframeError(
+                    f"{owner.title} may not write {name!r}. Beside its own state it may write {allowed}."
+                )
+        flags = {variable.full for variable in own if variable.full}
+        return frozenset(variable for variable in {*own, *flags, *map(self.__getitem__, names)} if variable.mutable)
+
+
+def namespace(plan: Plan, name: str, title: str, may_write: Iterable[str], promised: Iterable[str]) -> Plan:
+    """A plugin's own plan. It sees the host's arrays, and the host's steps never see its own."""
+    own = plan.scope(name)
+    own._owner = Owner(title, plan, frozenset(may_write), frozenset({*may_write, *promised}))
+    if "full" in plan._own:  # a plugin's arrays grow together with the clusters that they describe
+        own._own["full"] = plan._own["full"]
+    return own
+
+
+def host(plan: Plan) -> Plan:
+    """Where a base class adds the core's own arrays and steps on a plugin's behalf."""
+    return plan._owner.host if plan._owner else plan
 
 
 def contents(plan: Plan) -> Contents:

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from ..errors import BnpframeError, warn
 from .chain import Chain, Schedule, advance
-from .parcel import pack, unpack
 from .plan import State
 from .scheduler import Sweep
+from .transport import pack, unpack
 
 THREAD_SECONDS = 0.15
 """How long a slice should last. Progress and Ctrl-C are seen between slices."""

@@ -45,7 +45,7 @@ class Sources:
 
 
 @dataclass(frozen=True)
-class Rows:
+class CompleteRows:
     """The complete rows of a table, and each expression's value on them."""
 
     index: pd.Index
@@ -56,7 +56,7 @@ class Rows:
     """Which input rows are missing, for each column or expression that has any."""
 
 
-def complete_rows(table: Table, sources: Sources, wanted: Sequence[Expression], *, learning: bool) -> Rows:
+def complete_rows(table: Table, sources: Sources, wanted: Sequence[Expression], *, learning: bool) -> CompleteRows:
     """Apply one mask for missing values, and evaluate on the rows that remain."""
     for expression in wanted:
         for ordered in expression.ordered.values():
@@ -77,7 +77,7 @@ def complete_rows(table: Table, sources: Sources, wanted: Sequence[Expression], 
                 gaps.setdefault(expression.text, np.zeros_like(lost))[np.flatnonzero(kept)[made]] = True
                 lost |= gaps[expression.text]
         if not lost.any():
-            return Rows(table.index, kept, rows, values, gaps)
+            return CompleteRows(table.index, kept, rows, values, gaps)
         kept = kept & ~lost  # Go round again, so that transforms learn from the final rows alone.
 
 
@@ -124,7 +124,7 @@ class Encoder:
         rows = complete_rows(table, self._sources, wanted, learning=False)
         return self.assemble(rows, response=response, weights=weights, groups=groups, fitted=False)
 
-    def assemble(self, rows: Rows, *, response: bool, weights: bool, groups: bool, fitted: bool) -> Design:
+    def assemble(self, rows: CompleteRows, *, response: bool, weights: bool, groups: bool, fitted: bool) -> Design:
         """The arrays for rows already evaluated."""
         table, sources = rows.table, self._sources
         values = {factor: rows.values.get(expression) for factor, expression in sources.covariates.items()}
@@ -155,7 +155,7 @@ class Encoder:
         )
 
 
-def _numbers(expression: Expression, rows: Rows) -> NDArray[np.float64]:
+def _numbers(expression: Expression, rows: CompleteRows) -> NDArray[np.float64]:
     if not len(rows.table):
         return np.empty(0)
     value = rows.values[expression]
@@ -165,7 +165,7 @@ def _numbers(expression: Expression, rows: Rows) -> NDArray[np.float64]:
     return numbers
 
 
-def _weights(expression: Expression, rows: Rows) -> NDArray[np.float64]:
+def _weights(expression: Expression, rows: CompleteRows) -> NDArray[np.float64]:
     weights = _numbers(expression, rows)
     if (wrong := weights <= 0).any():
         name = "The weights" if expression.text == WEIGHTS else f"The weights {expression.text!r}"

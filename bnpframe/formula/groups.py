@@ -14,7 +14,7 @@ from .coding import Coding
 from .design import INTERCEPT, ROWS
 from .layout import Layout, lay_out
 from .levels import find_codes, find_levels
-from .syntax import Bar, Term
+from .syntax import Bar, Interaction
 from .table import check_finite, label_text
 
 
@@ -66,7 +66,7 @@ class TermLayout:
     """All the bars on one factor. A term over rows has no `grouping`."""
 
     group: str
-    by: Term
+    by: Interaction
     layout: Layout
     blocks: NDArray[np.int64]
     grouping: Grouping | None

@@ -15,7 +15,7 @@ from ..errors import BnpframeError
 from .code import Factor
 from .coding import MOST_DUMMIES, Coding
 from .design import INTERCEPT, Matrix
-from .syntax import Term
+from .syntax import Interaction
 from .table import Table, check_finite
 
 Product = tuple[tuple[Factor, bool], ...]
@@ -57,7 +57,7 @@ def _multiply(
     return block
 
 
-def lay_out(terms: Iterable[Term], codings: Mapping[Factor, Coding]) -> Layout:
+def lay_out(terms: Iterable[Interaction], codings: Mapping[Factor, Coding]) -> Layout:
     """Factors with no coding are plain number columns."""
     pieces: list[Product | list[str]] = []
     columns: list[str] = []
@@ -82,7 +82,7 @@ def lay_out(terms: Iterable[Term], codings: Mapping[Factor, Coding]) -> Layout:
     return Layout(tuple(pieces), tuple(columns))
 
 
-def _span(term: Term, codings: Mapping[Factor, Coding]) -> list[Product]:
+def _span(term: Interaction, codings: Mapping[Factor, Coding]) -> list[Product]:
     """The independent parts of a term: a factor that spans the intercept is its contrasts plus a constant."""
     spans = [factor in codings and codings[factor].spans_intercept for factor in term]
     if sum(spans) > _MOST_CROSSED:

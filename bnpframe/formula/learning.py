@@ -11,12 +11,12 @@ from ..errors import BnpframeError, did_you_mean, warn
 from .code import Factor, read_weights
 from .coding import Coding, LabelCoding, learn_coding
 from .design import ROWS, Design
-from .encoder import WEIGHTS, Encoder, Rows, Sources, complete_rows
+from .encoder import WEIGHTS, CompleteRows, Encoder, Sources, complete_rows
 from .expression import Expression
 from .groups import Grouping, TermLayout, merge_bars
 from .layout import lay_out
 from .response import LeftSide, check_informative
-from .syntax import Bar, Parsed, Term, parse, parse_covariates, with_intercept
+from .syntax import Bar, Interaction, Parsed, parse, parse_covariates, with_intercept
 from .table import Table, as_frame, is_number, row_name
 
 
@@ -118,7 +118,7 @@ def _outer_sources(parsed: Parsed, weights: str | None, table: Table, context: M
     return Sources([], {}, offsets, groups, left, weighting)
 
 
-def _add_covariates(sources: Sources, terms: Iterable[Term], table: Table, context: Mapping[str, Any]) -> None:
+def _add_covariates(sources: Sources, terms: Iterable[Interaction], table: Table, context: Mapping[str, Any]) -> None:
     dtypes = dict(zip(table.frame.columns.tolist(), table.frame.dtypes.tolist(), strict=True))
     for factor in dict.fromkeys(factor for term in terms for factor in term):
         if not factor.is_code and is_number(dtypes.get(factor.text)):
@@ -129,7 +129,7 @@ def _add_covariates(sources: Sources, terms: Iterable[Term], table: Table, conte
             raise BnpframeError(f"{factor.text!r} is both the response and a covariate. Take it off the right side.")
 
 
-def _own_covariates(parsed: Parsed) -> tuple[Term, ...]:
+def _own_covariates(parsed: Parsed) -> tuple[Interaction, ...]:
     over_rows = dict.fromkeys(term for bar in parsed.bars if bar.group == ROWS for term in bar.terms)
     return with_intercept(parsed.fixed if any(parsed.fixed) else sorted(over_rows, key=len))
 
@@ -151,7 +151,7 @@ def _reduce(table: Table, used: set[str], removed: set[str]) -> pd.DataFrame:
     return pd.concat([data, blanks], axis=1) if removed - used else data
 
 
-def _check_gaps(rows: Rows, missing: str) -> None:
+def _check_gaps(rows: CompleteRows, missing: str) -> None:
     if rows.kept.any() and (missing == "drop" or not rows.gaps):
         return
     worst = sorted(rows.gaps.items(), key=lambda gap: -gap[1].sum())[:5]
@@ -167,7 +167,7 @@ def _check_gaps(rows: Rows, missing: str) -> None:
     raise BnpframeError(f"Values are missing: {counts}. Fill them in, or pass missing='drop' to leave those rows out.")
 
 
-def _learn_codings(sources: Sources, rows: Rows) -> dict[Factor, Coding]:
+def _learn_codings(sources: Sources, rows: CompleteRows) -> dict[Factor, Coding]:
     return {f: learn_coding(f.text, rows.values[e], rows.table.index) for f, e in sources.covariates.items()}
 
 
@@ -176,9 +176,9 @@ def _encoder(
     weights: str | None,
     data: pd.DataFrame,
     parsed: Parsed,
-    on: tuple[Term, ...] | None,
+    on: tuple[Interaction, ...] | None,
     sources: Sources,
-    rows: Rows,
+    rows: CompleteRows,
 ) -> Encoder:
     codings = _learn_codings(sources, rows)
     for expression in [*sources.covariates.values(), *sources.offsets]:
@@ -197,7 +197,9 @@ def _encoder(
     return Encoder(formula, weights, data, table, covariates, group_columns, sources, codings, x, weight_layout, terms)
 
 
-def _term(parsed: Parsed, group: str, sources: Sources, codings: Mapping[Factor, Coding], rows: Rows) -> TermLayout:
+def _term(
+    parsed: Parsed, group: str, sources: Sources, codings: Mapping[Factor, Coding], rows: CompleteRows
+) -> TermLayout:
     bars = [bar for bar in parsed.bars if bar.group == group]
     if group == ROWS:
         return merge_bars(bars, codings, None)
@@ -220,7 +222,7 @@ def _covariate_kinds(
     return {n: "factor" if n in labelled or dtype.kind == "b" else "numeric" for n, dtype in dtypes if n in names}
 
 
-def _warn_unless_rowwise(expression: Expression, rows: Rows) -> None:
+def _warn_unless_rowwise(expression: Expression, rows: CompleteRows) -> None:
     """A script's function that looks at other rows, as `x - x.mean()` does, would mean something else on new data."""
     whole = rows.values[expression]
     if not expression.is_foreign or not isinstance(whole, pd.Series) or len(whole) < 4:

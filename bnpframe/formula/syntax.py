@@ -15,7 +15,7 @@ from ..errors import BnpframeError
 from .code import Factor, hide_brackets, read_code
 from .design import ROWS
 
-Term = tuple[Factor, ...]
+Interaction = tuple[Factor, ...]
 """A product of factors. The empty product is the intercept."""
 
 _BARS = ("|", "||")
@@ -27,8 +27,8 @@ class Bar:
     """`(terms | by)`, for one grouping factor."""
 
     group: str
-    by: Term
-    terms: tuple[Term, ...]
+    by: Interaction
+    terms: tuple[Interaction, ...]
     correlated: bool
 
 
@@ -37,7 +37,7 @@ class Parsed:
     """What a formula says."""
 
     response: Factor | None = None
-    fixed: tuple[Term, ...] = ()
+    fixed: tuple[Interaction, ...] = ()
     bars: list[Bar] = field(default_factory=list)
     offsets: list[Factor] = field(default_factory=list)
     removed: list[Factor] = field(default_factory=list)
@@ -89,7 +89,7 @@ def parse_covariates(text: str, dot: Sequence[str] = ()) -> Parsed:
     return reader.parsed
 
 
-def with_intercept(terms: Iterable[Term]) -> tuple[Term, ...]:
+def with_intercept(terms: Iterable[Interaction]) -> tuple[Interaction, ...]:
     return ((), *filter(None, terms))
 
 
@@ -147,8 +147,8 @@ def _summands(node: Any) -> list[tuple[bool, Any]]:
     return [(True, node), *reversed(parts)]
 
 
-def _distinct(terms: Iterable[Term]) -> list[Term]:
-    found: dict[frozenset[Factor], Term] = {}
+def _distinct(terms: Iterable[Interaction]) -> list[Interaction]:
+    found: dict[frozenset[Factor], Interaction] = {}
     for term in terms:
         found.setdefault(frozenset(term), term)
     return list(found.values())
@@ -168,13 +168,13 @@ class _Reader:
         self.parsed.written.append(factor)
         return factor
 
-    def side(self, node: Any, *, outermost: bool) -> tuple[Term, ...]:
+    def side(self, node: Any, *, outermost: bool) -> tuple[Interaction, ...]:
         try:
             return tuple(sorted(self.total(node, [()], outermost), key=len))
         except RecursionError:
             raise self.refuse("the brackets are nested too deeply. Simplify it.") from None
 
-    def total(self, node: Any, terms: list[Term], outermost: bool = False) -> list[Term]:
+    def total(self, node: Any, terms: list[Interaction], outermost: bool = False) -> list[Interaction]:
         for added, part in _summands(node):
             if _value(part) == "0":
                 terms = [*terms, ()] if not added else list(filter(None, terms))
@@ -195,7 +195,7 @@ class _Reader:
         is_code = isinstance(node, Token) and node.kind is Token.Kind.PYTHON
         return self.factor(node) if is_code and read_code(node.token).function == "offset" else None
 
-    def expand(self, node: Any) -> list[Term]:
+    def expand(self, node: Any) -> list[Interaction]:
         if isinstance(node, Token):
             return self.leaf(node)
         symbol = _symbol(node)
@@ -214,7 +214,7 @@ class _Reader:
             return _distinct(left + right + self.product(left, right))
         return _distinct(left + self.product([tuple(itertools.chain(*left))], right))
 
-    def leaf(self, token: Token) -> list[Term]:
+    def leaf(self, token: Token) -> list[Interaction]:
         if _value(token) == "1":
             return [()]
         if _value(token) == ".":
@@ -229,12 +229,12 @@ class _Reader:
             raise self.refuse(f"{factor.text} can only be added to the fixed part, as in 'y ~ x + {factor.text}'.")
         return [(factor,)]
 
-    def product(self, left: list[Term], right: list[Term]) -> list[Term]:
+    def product(self, left: list[Interaction], right: list[Interaction]) -> list[Interaction]:
         if len(left) * len(right) > _MOST_PRODUCTS:
             raise self.refuse(f"an interaction has {len(left) * len(right):,} terms. Cross fewer columns.")
         return _distinct(tuple(dict.fromkeys(a + b)) for a in left for b in right)
 
-    def power(self, base: Any, exponent: Any) -> list[Term]:
+    def power(self, base: Any, exponent: Any) -> list[Interaction]:
         order = _value(exponent) or ""
         if isinstance(base, Token) and not _value(base):
             wanted = f"I({base.token}**{order or 2})"

@@ -16,15 +16,15 @@ from ..engine.jit import INTERPRETED, VECTOR, Callback, generate, parameters, sp
 from ..engine.plan import Plan
 from ..errors import BnpframeError, did_you_mean
 from ..registry import entry_of
-from ..updates import hyper
-from .plugin import Hyper, Plugin
+from ..samplers import hyperparameters
+from .plugin import Hyper, Plugin, check_decorated
 
 _FAMILIES = {
-    dist.Gamma: hyper.GAMMA,
-    dist.InverseGamma: hyper.INVERSE_GAMMA,
-    dist.Beta: hyper.BETA,
-    dist.Uniform: hyper.UNIFORM,
-    dist.HalfT: hyper.HALF_T,
+    dist.Gamma: hyperparameters.GAMMA,
+    dist.InverseGamma: hyperparameters.INVERSE_GAMMA,
+    dist.Beta: hyperparameters.BETA,
+    dist.Uniform: hyperparameters.UNIFORM,
+    dist.HalfT: hyperparameters.HALF_T,
 }
 
 
@@ -48,7 +48,10 @@ def _bind(
     owner = f"{name}() of {called}{f' from the package {entry.package!r}' if entry else ''}"
     if function is None or not (hasattr(function, "py_func") or INTERPRETED):
         raise BnpframeError(f"{owner} must be defined in the class, under @compiled.")
+    if "self" in parameters(function):
+        raise BnpframeError(f"{owner} takes self, but a compiled function is not a method. Take options by name.")
     wanted = parameters(function)[len(leading) :]
+    check_decorated(kind, wanted)
     for parameter in wanted:
         if parameter not in known:
             raise BnpframeError(

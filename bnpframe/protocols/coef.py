@@ -7,9 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..engine.plan import Phase, Plan
+from ..engine.plan import Phase, Plan, host
 from ..errors import BnpframeError, did_you_mean
-from ..updates import coefficients
+from ..samplers.gaussian import coefficients
 from .plugin import Plugin
 
 OPEN, CLOSE = "\x02", "\x03"
@@ -102,6 +102,7 @@ class GaussianCoefPrior(CoefPrior):
         """The means and sds for this model."""
 
     def declare(self, plan: Plan, coefs: Coefficients) -> None:
+        plan = host(plan)
         law = self.resolve(coefs)
         to_user = np.eye(len(coefs.names))
         if coefs.has_intercept and not law.centred:
@@ -114,7 +115,7 @@ class GaussianCoefPrior(CoefPrior):
             plan.step(coefficients.tally_prior_squares, Phase.HYPER)
 
     def add_step(self, plan: Plan) -> None:
-        plan.step(coefficients.draw_coefficients, Phase.EFFECTS)
+        host(plan).step(coefficients.draw_coefficients, Phase.EFFECTS)
 
     def simulate(self, coefs: Coefficients, sigma2: float, rng: np.random.Generator) -> np.ndarray:
         law = self.resolve(coefs)

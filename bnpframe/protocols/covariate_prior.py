@@ -9,8 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..engine.jit import Callback
-from ..engine.plan import Phase, Plan
-from ..updates import measure, retag, tagged
+from ..engine.plan import Phase, Plan, host
+from ..samplers.partitions import random_measure
+from ..samplers.sticks import allocation, collapsed_reallocation
 from .binding import title
 from .coef import verbatim
 from .plugin import shared_option
@@ -36,14 +37,16 @@ class CovariatePrior(Prior, ABC):
 
     def allocate(self, plan: Plan, term: Term) -> None:
         """Add the steps that allocate the rows, and declare what a step needs to take a `Mixture`."""
+        host(plan).constant(weight_table=plan["weight_table"], offers=plan["offers"])
+        plan = host(plan)
         owner = f"add_log_weight() of {title(self)}"
         plan.constant(add_log_weight=Callback(type(self).add_log_weight, ADD_LOG_WEIGHT, owner))
         plan.constant(least_tag=float(self.least_tag))
-        room, width = len(plan["sizes"].value), len(plan["features"].value) - retag.TAG
+        room, width = len(plan["sizes"].value), len(plan["features"].value) - collapsed_reallocation.TAG
         plan.state(trial_labels=np.zeros(term.n_units, np.int64), evidence=np.zeros(1))
         plan.state(trial_stats=np.zeros((room, width)), buckets=np.zeros(2 * room, np.int64), grows=True)
-        plan.step(tagged.allocate_tagged, term.allocation)
-        plan.step(measure.complete_tags, Phase.KEEP)
+        plan.step(allocation.allocate_tagged, term.allocation)
+        plan.step(random_measure.complete_tags, Phase.KEEP)
 
     @staticmethod
     def describe_on(term: Term, standardized: bool) -> str:

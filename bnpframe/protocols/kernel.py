@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engine.plan import Phase, Plan
-from ..updates import latents
+from ..samplers.observation import latents
 from . import noise
 from .binding import declare_parameters
 from .plugin import Hyper, shared_option

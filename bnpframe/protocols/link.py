@@ -8,8 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from ..engine.jit import FLOAT, GENERATOR
-from ..engine.plan import Phase, Plan
-from ..updates import latents
+from ..engine.plan import Phase, Plan, host
+from ..samplers.observation import latents
 from . import noise
 from .binding import bind
 from .plugin import Plugin
@@ -62,6 +62,7 @@ class DiscreteLink(noise.Noise):
 
     def build(self, plan: Plan) -> None:
         """Add the step that fills `target` and `precision`, given `category`, `cuts` and `predictor`."""
+        plan = host(plan)
         plan.constant(draw_between=bind(self, "draw_between", FLOAT, GENERATOR, FLOAT, FLOAT))
         plan.constant(draw_precision=noise.draw_precision(self))
         plan.step(latents.draw_latents, Phase.LATENT)

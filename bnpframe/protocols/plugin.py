@@ -1,12 +1,13 @@
 """What all plugins share: options that are dataclass fields, and are checked when the plugin is made."""
 
+import inspect
 import math
 import operator
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from numbers import Integral, Real
 from types import NoneType, UnionType
-from typing import Any, Union, get_args, get_origin, get_type_hints
+from typing import Any, Self, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -82,6 +83,10 @@ def _check_bounds(value: Any, bounds: Mapping[str, float], what: str) -> None:
 class Plugin:
     """Subclasses are frozen dataclasses. The first line of the docstring is the plugin's summary."""
 
+    def __new__(cls, *args: Any, **options: Any) -> Self:
+        check_decorated(cls, options)
+        return super().__new__(cls)
+
     def __post_init__(self) -> None:
         for declared in fields(self):
             what = f"{type(self).__name__}: the option {declared.name}"
@@ -100,6 +105,18 @@ class Plugin:
         """
         values = {declared.name: getattr(self, declared.name) for declared in own_fields(self)}
         return {name: value for name, value in values.items() if isinstance(value, int | float | Distribution)}
+
+
+def check_decorated(plugin: Any, used: Iterable[str] = ()) -> None:
+    """Refuse a class whose options have no effect for want of the decorator. `used` are names taken for options."""
+    options = {declared.name for declared in fields(plugin)} | set(used)
+    for kind in plugin.__mro__:
+        if issubclass(kind, Plugin) and "__dataclass_fields__" not in vars(kind):
+            for name in inspect.get_annotations(kind):
+                if name in options or isinstance(vars(kind).get(name), Field):
+                    raise BnpframeError(
+                        f"{kind.__name__} declares the option {name}, so it needs @dataclass(frozen=True) above it."
+                    )
 
 
 def own_fields(plugin: Any) -> list[Field[Any]]:

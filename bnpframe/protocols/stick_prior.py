@@ -7,8 +7,8 @@ import numpy as np
 from numba.core import types
 
 from ..engine.jit import FLOAT, INT, MATRIX, VECTOR, Callback, call
-from ..engine.plan import Phase, Plan
-from ..updates import sticks, tagged
+from ..engine.plan import Phase, Plan, host
+from ..samplers.sticks import allocation, beta_sticks
 from .binding import bind, declare_parameters, draw_parameters, learnt
 from .prior import Prior, Term
 
@@ -28,19 +28,20 @@ class StickPrior(Prior):
     """Whether one draw of the first stick serves as every stick."""
 
     def build(self, plan: Plan, term: Term) -> None:
+        plan = host(plan)
         plan.constant(stick=self._stick(), tied=self.tied)
-        plan.constant(add_log_weight=Callback(sticks.add_stick_weight, ADD_LOG_WEIGHT, "the sticks' weights"))
+        plan.constant(add_log_weight=Callback(beta_sticks.add_stick_weight, ADD_LOG_WEIGHT, "the sticks' weights"))
         table = plan.scope("sticks")  # most sticks can be empty, so they grow apart from the clusters
         table.state(weight_table=np.zeros((len(plan["sizes"].value), 4)), grows=True)
         plan.constant(weight_table=table["weight_table"], table_full=table["full"])
         plan.state(offers=np.zeros(term.n_units), n_sticks=np.zeros(1, np.int64))
         learns = declare_parameters(self, plan)
-        plan.step(sticks.swap_sticks, term.allocation)
+        plan.step(beta_sticks.swap_sticks, term.allocation)
         if learns:
-            plan.step(sticks.learn_sticks, term.allocation)
-        for step in (sticks.draw_sticks, sticks.offer_sticks, tagged.allocate_tagged):
+            plan.step(beta_sticks.learn_sticks, term.allocation)
+        for step in (beta_sticks.draw_sticks, beta_sticks.offer_sticks, allocation.allocate_tagged):
             plan.step(step, term.allocation)
-        plan.step(sticks.share_by_sticks, Phase.KEEP)
+        plan.step(beta_sticks.share_by_sticks, Phase.KEEP)
         plan.repeat(term.passes(budget=6000, most=16))
 
     def simulate(self, term: Term, rng: np.random.Generator) -> tuple[np.ndarray, dict[str, Any]]:

@@ -6,10 +6,20 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..engine.jit import FLOAT, INT, VECTOR, Callback, call, generate
-from ..engine.plan import Phase, Plan
+from ..engine.plan import Phase, Plan, host
 from ..errors import BnpframeError
-from ..updates import allocation, anchored, churn, glide, measure, pace, pooled, split_merge, urn
-from ..updates.table import WIDTH
+from ..samplers.partitions import (
+    adaptation,
+    collapsed_hmc,
+    collapsed_likelihood,
+    lifted_metropolis,
+    neal8,
+    random_measure,
+    sharded_gibbs,
+    split_merge,
+    urn,
+)
+from ..samplers.partitions.likelihood_table import WIDTH
 from .binding import bind, declare_parameters, draw_parameters, learnt, starting_value, title
 from .prior import Prior, Term
 
@@ -34,10 +44,14 @@ class UrnPrior(Prior):
     """How far the urn is run on to draw G. 0 is exact for the Pitman-Yor family."""
 
     def build(self, plan: Plan, term: Term) -> None:
+        self._add_moves(host(plan), term)
+        self.share(plan)
+
+    def _add_moves(self, plan: Plan, term: Term) -> None:
         join, open = self._urn()
         self._check_exchangeable(join, open)
         plan.constant(join=join, open=open, attempts=_split_merge_attempts(term.n_units))
-        plan.state(spares=np.zeros(allocation.SPARES, np.int64))
+        plan.state(spares=np.zeros(neal8.SPARES, np.int64))
         plan.state(ceilings=plan["weights"].value, grows=True)
         plan.state(members=np.zeros(term.n_units + 1, np.int64), sides=np.zeros(term.n_units + 1, np.int8))
         width = len(plan["features"].value)
@@ -49,14 +63,13 @@ class UrnPrior(Prior):
             _allocate_in_shards(plan, term)
         else:
             plan.constant(visits=np.array([[0, term.n_units]]))
-            plan.step(allocation.allocate, term.allocation)
+            plan.step(neal8.allocate, term.allocation)
         work = term.work
         if term.n_units >= MANY_UNITS and term.shards == 1:
             _move_many_units(plan, term.n_units)
-            work += pace.COST * term.n_units
+            work += adaptation.COST * term.n_units
         plan.repeat(replace(term, work=work).passes(budget=12_000, most=4))
         plan.step(split_merge.split_or_merge, Phase.EFFECTS)
-        self.share(plan)
 
     def share(self, plan: Plan) -> None:
         """Add the step that draws G's weights for a kept draw. Override it to supply their exact law.
@@ -64,8 +77,8 @@ class UrnPrior(Prior):
         The step fills `shares` with the clusters' weights, and `fractions` with successive size-biased picks from
         the rest, each as a fraction of what the earlier ones left.
         """
-        plan.constant(further_units=self.further_units)
-        plan.step(measure.share_by_urn, Phase.KEEP)
+        host(plan).constant(further_units=self.further_units)
+        host(plan).step(random_measure.share_by_urn, Phase.KEEP)
 
     def simulate(self, term: Term, rng: np.random.Generator) -> tuple[np.ndarray, dict[str, Any]]:
         values, labels = draw_parameters(self, rng), np.zeros(term.n_units, np.int64)
@@ -101,28 +114,32 @@ def _split_merge_attempts(n_units: int) -> float:
 
 def _move_many_units(plan: Plan, n_units: int) -> None:
     """With many units, the sizes of overlapping clusters drift too slowly under allocation alone."""
-    q, width, most = plan["atoms"].value.shape[1], len(plan["features"].value), pooled.MOST
-    pool, scores = np.zeros((width, pooled.padded(n_units))), np.zeros((most, width + 1))
-    table = np.zeros((most + 2, pooled.padded(pooled.SPAN)))
-    plan.constant(least_chance=pace.least_chance(n_units))
-    plan.state(doubt=np.array([pace.MUCH_DOUBT]), step_size=np.array([pace.MOST_STEP]), settled=np.zeros(1, np.int64))
+    q, width, most = plan["atoms"].value.shape[1], len(plan["features"].value), collapsed_likelihood.MOST
+    pool, scores = np.zeros((width, collapsed_likelihood.padded(n_units))), np.zeros((most, width + 1))
+    table = np.zeros((most + 2, collapsed_likelihood.padded(collapsed_likelihood.SPAN)))
+    plan.constant(least_chance=adaptation.least_chance(n_units))
+    plan.state(
+        doubt=np.array([adaptation.MUCH_DOUBT]),
+        step_size=np.array([adaptation.MOST_STEP]),
+        settled=np.zeros(1, np.int64),
+    )
     plan.state(slot_scores=np.zeros((len(plan["sizes"].value), width)), grows=True)
     plan.state(founders=np.zeros(most, np.int64), choices=np.zeros(n_units), expected=scores)
     plan.state(pool=pool, scores=scores, pool_table=table)
     plan.state(rough_pool=pool.astype("f4"), rough_scores=scores.astype("f4"), rough_table=table.astype("f4"))
     plan.state(position=np.zeros((most, q + 2)), momentum=np.zeros((most, q + 2)), metric=np.zeros((q + 1, q)))
-    plan.step(churn.churn, Phase.EFFECTS)
-    plan.step(glide.glide, Phase.EFFECTS)
-    plan.step(pace.settle_pace, Phase.KEEP)
+    plan.step(lifted_metropolis.churn, Phase.EFFECTS)
+    plan.step(collapsed_hmc.glide, Phase.EFFECTS)
+    plan.step(adaptation.settle_pace, Phase.KEEP)
 
 
 def _allocate_in_shards(plan: Plan, term: Term) -> None:
     table = plan["likelihoods"].value
-    plan.state(visits=np.zeros((-(-term.n_units // (WIDTH * anchored.PERIOD)), 2), np.int64))
+    plan.state(visits=np.zeros((-(-term.n_units // (WIDTH * sharded_gibbs.PERIOD)), 2), np.int64))
     plan.state(shard_work=np.zeros((term.shards, len(plan["features"].value) + 8)))
     plan.state(shard_lanes=np.array([plan["lanes"].value] * term.shards))
     plan.state(shard_likelihoods=np.tile(table, (term.shards, 1)), grows=True)
-    for step in (anchored.choose_visits, allocation.allocate, anchored.weigh_anchored):
+    for step in (sharded_gibbs.choose_visits, neal8.allocate, sharded_gibbs.weigh_anchored):
         plan.step(step, term.allocation)
-    plan.step(anchored.allocate_anchored, term.allocation, shards=term.shards)
-    plan.step(anchored.recount, term.allocation)
+    plan.step(sharded_gibbs.allocate_anchored, term.allocation, shards=term.shards)
+    plan.step(sharded_gibbs.recount, term.allocation)

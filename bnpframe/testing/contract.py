@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ..diagnostics.monte_carlo import half_width
 from ..errors import BnpframeError, ConvergenceWarning
 from ..model import Model
 from ..protocols.plugin import Plugin, accepted_types
-from ..results.diagnostics import half_width
-from ..results.results import Results
+from ..results import Results
 
 MOST_ERRORS = 4.5
 """Standard errors that a Monte Carlo estimate may miss by. A right sampler fails about one comparison in 100,000."""

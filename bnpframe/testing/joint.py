@@ -9,7 +9,7 @@ import numpy as np
 
 from ..assembly.response import Bounds
 from ..model import Model
-from ..results.results import Results
+from ..results import Results
 from .contract import fit_quietly
 
 

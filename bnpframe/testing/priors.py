@@ -13,10 +13,10 @@ from ..assembly import choices
 from ..dist import Distribution, InverseGamma, InverseWishart
 from ..engine.jit import call
 from ..model import Model
+from ..predict.predictor import Predictor, Query
 from ..protocols.prior import Prior
 from ..protocols.urn_prior import UrnPrior
-from ..results.predictor import Predictor, Rows
-from ..results.results import Results
+from ..results import Results
 from .contract import check_draws, check_options, compare, fit_quietly, require
 from .joint import below_quartiles, run_on_own_responses
 
@@ -125,7 +125,7 @@ def _check_joint(prior: Prior, draws: int) -> None:
 def _ties_by_weight(result: Results) -> dict[str, np.ndarray]:
     """The chance that two rows tie, as the weights of G have it. Predictions and their bands rest on these."""
     fit = result._fit
-    predictor = Predictor(Rows(fit, fit.model.design, 1.0), np.arange(fit.draws))
+    predictor = Predictor(Query(fit, fit.model.design, 1.0), np.arange(fit.draws))
     (term, kept), weights = predictor.terms[0], predictor.weights(0, slice(0, 1))[0]
     found = {"row 0's mean weight on the cluster of row 1": weights[np.arange(len(weights)), kept["labels"][:, 1]]}
     if term.exchangeable:

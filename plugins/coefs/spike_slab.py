@@ -63,10 +63,10 @@ class SpikeSlab(CoefPrior):
         plan.keep("included")
         if isinstance(self.inclusion, Beta):
             plan.constant(inclusion_prior=np.array([self.inclusion.a, self.inclusion.b]))
-            plan.step(draw_inclusion, Phase.HYPER)
+            plan.step(draw_inclusion, Phase.HYPER, writes=())
 
     def add_step(self, plan: Plan) -> None:
-        plan.step(select_and_draw, Phase.EFFECTS, variances="prior_variances", work="selection_work")
+        plan.step(select_and_draw, Phase.EFFECTS, writes=["beta"], variances="prior_variances", work="selection_work")
 
     def simulate(self, coefs: Coefficients, sigma2: float, rng: Rng) -> np.ndarray:
         (spike, slab), selectable = self._law(coefs)

@@ -20,4 +20,4 @@ class Logit(OrderedLogit):
     ordered = False
 
     def build(self, plan: Plan) -> None:
-        plan.step(draw_polya_gamma, Phase.LATENT)
+        plan.step(draw_polya_gamma, Phase.LATENT, writes=["target", "precision"])

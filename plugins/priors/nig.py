@@ -68,7 +68,7 @@ class NormalizedInverseGaussian(UrnPrior):
         return (n - 1) * log_twice_u + (k - 1) * math.log(c) + (k + 1 - 2 * n) * math.log1p(t / c)
 
     def share(self, plan: Plan) -> None:
-        plan.step(share_by_jumps, Phase.KEEP)
+        plan.step(share_by_jumps, Phase.KEEP, writes=["shares", "fractions"])
 
     def simulate(self, term: Term, rng: Rng) -> tuple[np.ndarray, dict[str, Any]]:
         """Size-biased sticks given the total of the jumps (Aldous and Pitman 1998)."""

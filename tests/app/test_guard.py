@@ -8,8 +8,8 @@ import pytest
 from app.driving import workbench
 
 from bnpframe import BnpframeError
-from bnpframe.app.guard import MOST_UPLOAD_BYTES
-from bnpframe.app.serving import serve
+from bnpframe.ui.app.guard import MOST_UPLOAD_BYTES
+from bnpframe.ui.app.serving import serve
 
 UPGRADE = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}
 UPGRADE |= {"Sec-WebSocket-Key": "dGhlIHNhbXBsZSBub25jZQ=="}

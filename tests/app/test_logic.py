@@ -9,15 +9,15 @@ import pytest
 
 import bnpframe as bnp
 from bnpframe import registry
-from bnpframe.app import stages
-from bnpframe.app.fields import Incomplete, Signature, plugin_fields, typed_options
-from bnpframe.app.script import Aside, Fitted, script
-from bnpframe.app.specifying import Mistake, Request, build, compose, fit_ridge
-from bnpframe.app.stages import Stage
-from bnpframe.app.tasks import attempt
 from bnpframe.errors import warn
-from bnpframe.frontend.values import make_plugin
 from bnpframe.protocols.plugin import option
+from bnpframe.ui.app import stages
+from bnpframe.ui.app.fields import Incomplete, Signature, plugin_fields, typed_options
+from bnpframe.ui.app.script import Aside, Fitted, script
+from bnpframe.ui.app.specifying import Mistake, Request, build, compose, fit_ridge
+from bnpframe.ui.app.stages import Stage
+from bnpframe.ui.app.tasks import attempt
+from bnpframe.ui.values import make_plugin
 
 pytestmark = pytest.mark.filterwarnings("ignore::bnpframe.ConvergenceWarning")
 CODE = "I(open('made', 'w'))"

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import bnpframe as bnp
-from bnpframe.app.fields import Incomplete
-from bnpframe.app.screens import predict, results
-from bnpframe.app.script import Fitted
-from bnpframe.app.stages import Stage
+from bnpframe.ui.app.fields import Incomplete
+from bnpframe.ui.app.screens import predict, results
+from bnpframe.ui.app.script import Fitted
+from bnpframe.ui.app.stages import Stage
 
 pytestmark = pytest.mark.filterwarnings("ignore::bnpframe.BnpframeWarning")
 BLANK = {"what": "", "kind": "", "numbers": True, "others": "mean"}

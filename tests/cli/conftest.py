@@ -1,7 +1,7 @@
 import pytest
 from click.testing import CliRunner
 
-from bnpframe.cli import main
+from bnpframe.ui.cli import main
 
 
 @pytest.fixture

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import bnpframe as bnp
-from bnpframe.cli import arguments, main
 from bnpframe.engine import run as engine
+from bnpframe.ui.cli import arguments, main
 
 QUICK = ("--draws", 30, "--burn", 10, "--chains", 2, "--seed", 3)
 pytestmark = pytest.mark.filterwarnings("ignore::bnpframe.ConvergenceWarning")
@@ -66,7 +66,7 @@ def test_ctrl_c_keeps_the_draws_so_far(run, monkeypatch):
         if done > 15:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr("bnpframe.results.sampling.sample", lambda *a, **k: real(*a, **k | {"progress": stop}))
+    monkeypatch.setattr("bnpframe.draws.sampling.sample", lambda *a, **k: real(*a, **k | {"progress": stop}))
     done = run("fit", "mcycle", "accel ~ times", "--draws", 100_000, "--burn", 10, "--out", "fit.nc")
     assert done.exit_code == 130 and "Interrupted" in done.stderr
     assert 0 < bnp.load("fit.nc").posterior.sizes["draw"] < 100_000
@@ -130,12 +130,12 @@ def test_plugins(run):
 
 
 def test_precompile_prints_the_folder(run, monkeypatch):
-    monkeypatch.setattr("bnpframe.precompiling.precompile", lambda: Path("cache"))
+    monkeypatch.setattr("bnpframe.workflows.precompiling.precompile", lambda: Path("cache"))
     assert run("precompile").stdout == "cache\n"
 
 
 def test_app_without_its_extra(run, monkeypatch):
-    monkeypatch.setattr("bnpframe.cli.tools.find_spec", lambda name: None)
+    monkeypatch.setattr("bnpframe.ui.cli.tools.find_spec", lambda name: None)
     assert "bnpframe[app]" in run("app").stderr
 
 

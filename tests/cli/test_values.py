@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import bnpframe as bnp
-from bnpframe.frontend.grids import focal_values
-from bnpframe.frontend.source import literal
-from bnpframe.frontend.values import parse_value, reading_options, split_commas
+from bnpframe.ui.grids import focal_values
+from bnpframe.ui.values import parse_value, reading_options, split_commas
+from bnpframe.views.source import literal
 
 
 @pytest.mark.parametrize(

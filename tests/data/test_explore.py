@@ -6,7 +6,7 @@ from scipy import stats
 
 import bnpframe as bnp
 from bnpframe import explore
-from bnpframe.data import smoothing
+from bnpframe.views.plots import smoothing
 
 pytestmark = [pytest.mark.usefixtures("pyplot"), pytest.mark.filterwarnings("error")]
 CRASH = bnp.datasets.load("mcycle")

@@ -9,7 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import bnpframe as bnp
-from bnpframe.data import formats, layout
+from bnpframe.io.tables import formats, layout
 
 pytestmark = pytest.mark.filterwarnings("error::bnpframe.BnpframeWarning")
 nan = np.nan

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bnpframe as bnp
-from bnpframe import ridge_regression
+from bnpframe.workflows import ridge
 
 pytestmark = pytest.mark.filterwarnings("error::bnpframe.BnpframeWarning")
 
@@ -126,6 +126,6 @@ def test_a_penalty_at_either_extreme_is_pointed_out():
     ],
 )
 def test_refusals(formula, options, message, monkeypatch):
-    monkeypatch.setattr(ridge_regression, "MAX_RANK", 2)
+    monkeypatch.setattr(ridge, "MAX_RANK", 2)
     with pytest.raises(bnp.BnpframeError, match=message):
         bnp.ridge(formula, simulate(20, 3).assign(g=list("ab") * 10), **options)

@@ -4,7 +4,7 @@ import matplotlib
 import pytest
 
 import bnpframe as bnp
-from bnpframe.plots import style
+from bnpframe.views.plots import style
 
 
 def test_pyplot_knows_the_figure_and_settings_are_untouched(pyplot):

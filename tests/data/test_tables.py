@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bnpframe.tables import Summary, safe_csv
+from bnpframe.io.summary import Summary, safe_csv
 
 COLUMNS = ["mean", "sd", "2.5%", "25%", "50%", "75%", "97.5%", "R-hat", "ESS"]
 

@@ -8,7 +8,7 @@ assert "numba" not in sys.modules
 warnings.simplefilter("ignore", bnp.ConvergenceWarning)
 result = bnp.Model("y ~ 1", {"y": [0.1, 0.3, -0.2, 5.0, 5.2, 4.9]}, prior="dp").fit(10, 10, chains=2, seed=1)
 assert "n_clusters" in result.summary().as_text() and result.predict()["estimate"].notnull().all()
-print(sorted({"matplotlib", "statsmodels", "distributed", "bnpframe.storage"} & set(sys.modules)))
+print(sorted({"matplotlib", "statsmodels", "distributed", "bnpframe.io.fits"} & set(sys.modules)))
 """
 
 

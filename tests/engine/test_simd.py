@@ -9,7 +9,7 @@ from scipy import special
 
 from bnpframe.engine.jit import bare
 from bnpframe.engine.simd import BYTES, DOUBLES, if_less, load, nearest, spread, store, two_to
-from bnpframe.updates import pooled, table
+from bnpframe.samplers.partitions import collapsed_likelihood, likelihood_table
 
 
 @bare
@@ -33,33 +33,35 @@ def test_vectors_stay_inside_their_rows(function, dtype, size):
 def test_the_exponential_is_accurate_and_saturates():
     x = np.concatenate([np.linspace(-700, 700, 9999), [-np.inf, -1e300, 1e300]])
     got = x.copy()
-    table.exponentiate(got, np.zeros(x.size))
+    likelihood_table.exponentiate(got, np.zeros(x.size))
     np.testing.assert_allclose(got, np.exp(x.clip(-700, 700)), rtol=2e-11)
 
 
 def test_the_table_is_filled_by_vector_instructions():
-    fresh = numba.njit(table.exponentiate.py_func)  # cached code cannot be inspected
+    fresh = numba.njit(likelihood_table.exponentiate.py_func)  # cached code cannot be inspected
     fresh(np.zeros(DOUBLES), np.zeros(DOUBLES))
     assert re.search(r"mulpd|fmadd\d+pd|fm(ul|la)\S*\s+v\d+", fresh.inspect_asm(fresh.signatures[0]))
 
 
 @pytest.mark.parametrize("width", [4, 7, 11])
-@pytest.mark.parametrize("size", [9, 2 * pooled.SPAN + 37])
+@pytest.mark.parametrize("size", [9, 2 * collapsed_likelihood.SPAN + 37])
 def test_a_pool_with_its_labels_summed_out(size, width):
     rng, founders = np.random.default_rng(0), np.array([0, 2, 7])
-    pool, scores = rng.normal(size=(width, pooled.padded(size))), rng.normal(size=(3, width + 1))
+    pool, scores = rng.normal(size=(width, collapsed_likelihood.padded(size))), rng.normal(size=(3, width + 1))
     logs = scores[:, :-1] @ pool[:, :size] + scores[:, -1:]
     for k, founder in enumerate(founders):
         logs[k, :founder] = logs[:k, founder] = -np.inf
     chances, uniforms = special.softmax(logs, axis=0), rng.random(size)
 
     choices = uniforms.copy()
-    work = np.full((pooled.MOST + 2, pooled.padded(pooled.SPAN)), np.nan)  # as a diverged flight may leave it
-    got, doubt = pooled.log_likelihood(pool, size, scores, founders, work.copy(), choices)
+    work = np.full(
+        (collapsed_likelihood.MOST + 2, collapsed_likelihood.padded(collapsed_likelihood.SPAN)), np.nan
+    )  # as a diverged flight may leave it
+    got, doubt = collapsed_likelihood.log_likelihood(pool, size, scores, founders, work.copy(), choices)
     assert got == pytest.approx(special.logsumexp(logs, axis=0).sum(), rel=1e-10)
     assert doubt == pytest.approx(-np.log(chances.max(axis=0)).sum(), rel=1e-9)
     np.testing.assert_array_equal(choices, (uniforms >= chances.cumsum(axis=0)).sum(axis=0))
 
     sums, features = np.zeros_like(scores), np.vstack([pool[:, :size], np.ones(size)])
-    pooled.expect(pool.astype("f4"), size, scores.astype("f4"), founders, work.astype("f4"), sums)
+    collapsed_likelihood.expect(pool.astype("f4"), size, scores.astype("f4"), founders, work.astype("f4"), sums)
     assert np.all(np.abs(sums - chances @ features.T) < 0.004 * chances @ np.abs(features.T))

@@ -5,7 +5,7 @@ import pytest
 from matplotlib import pyplot
 
 import bnpframe as bnp
-from bnpframe.plots.selection import suitable
+from bnpframe.views.plots.selection import suitable
 
 PARAMETERS = ["trace", "autocorrelation", "density", "histogram", "cdf", "quantile", "survival", "hazard", "qq"]
 OTHERS = ["pairs", "correlations", "box", "forest", "predictive", "kaplan_meier", "ppc", "residuals"]

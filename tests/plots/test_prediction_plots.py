@@ -5,7 +5,7 @@ from matplotlib.collections import PathCollection, PolyCollection, QuadMesh
 from statsmodels.duration.survfunc import SurvfuncRight
 
 import bnpframe as bnp
-from bnpframe.plots.observed import Observed
+from bnpframe.views.plots.observed import Observed
 
 GRID = np.linspace(-2, 2, 12)
 

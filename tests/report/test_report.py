@@ -11,10 +11,10 @@ from matplotlib import pyplot
 
 import bnpframe as bnp
 from bnpframe import registry
-from bnpframe.frontend.mathml import equations_html, line_as_mathml
-from bnpframe.frontend.source import fit_lines
-from bnpframe.plots.selection import suitable
-from bnpframe.report import sections
+from bnpframe.views.mathml import equations_html, line_as_mathml
+from bnpframe.views.plots.selection import suitable
+from bnpframe.views.report import sections
+from bnpframe.views.source import fit_lines
 
 matplotlib.use("Agg")
 pytestmark = pytest.mark.filterwarnings("ignore::bnpframe.BnpframeWarning")
@@ -131,7 +131,9 @@ def as_tree(markup):
 
 @pytest.mark.parametrize("prior", registry.names("prior"))
 def test_every_prior_s_equations_are_well_formed(prior):
-    tree = as_tree(equations_html(bnp.Model("y ~ x + (x | g)", table().assign(x=lambda d: d["x"] * 1e-7), prior=prior)))
+    tree = as_tree(
+        equations_html(bnp.Model("y ~ x + (x | g)", table().assign(x=lambda d: d["x"] * 1e-7), prior=prior)._spec)
+    )
     arity = {"msub": 2, "msup": 2, "msubsup": 3}
     assert all(len(node) == arity[node.tag] for node in tree.iter() if node.tag in arity)
     assert len(list(tree.iter("math"))) > 5

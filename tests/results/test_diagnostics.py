@@ -6,7 +6,7 @@ from results.cases import fit, table
 from scipy import signal, stats
 
 import bnpframe as bnp
-from bnpframe.results import diagnostics, psis
+from bnpframe.diagnostics import monte_carlo, psis
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
@@ -30,7 +30,7 @@ CHAINS = {
 
 @pytest.mark.parametrize("draws", CHAINS.values(), ids=CHAINS)
 def test_rhat_and_ess_agree_with_arviz(draws):
-    row = diagnostics.table({"a": draws}).loc["a"]
+    row = monte_carlo.table({"a": draws}).loc["a"]
     wanted = [az.rhat(draws), az.ess(draws, method="bulk"), az.ess(draws, method="tail")]
     np.testing.assert_allclose(row[["r_hat", "ess_bulk", "ess_tail"]], wanted, rtol=1e-8)
 
@@ -46,7 +46,7 @@ def test_psis_agrees_with_arviz():
 
 def test_half_widths_are_those_of_95_percent_intervals():
     rho = 0.5
-    runs = diagnostics.table({str(seed): autoregression(rho, 2, 2500, seed) for seed in range(300)})
+    runs = monte_carlo.table({str(seed): autoregression(rho, 2, 2500, seed) for seed in range(300)})
     law = stats.norm(scale=(1 - rho**2) ** -0.5)
     for name, truth in {"mean": 0, "sd": law.std(), "2.5%": law.ppf(0.025), "50%": 0, "75%": law.ppf(0.75)}.items():
         assert 0.88 < np.mean(np.abs(runs[name] - truth) < runs[f"{name}_mcw"]) < 0.995, name

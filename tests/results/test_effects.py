@@ -8,7 +8,7 @@ from scipy import optimize, special
 
 import bnpframe as bnp
 from bnpframe.engine import trace
-from bnpframe.results import budget, effects, laws
+from bnpframe.predict import budget, effects, laws
 
 DATA = table()
 Z = special.ndtri(0.8)

@@ -15,8 +15,9 @@ from bnpframe.engine import chain
 from bnpframe.engine.jit import bare
 from bnpframe.engine.plan import Phase, contents
 from bnpframe.protocols import urn_prior
-from bnpframe.updates import allocation, anchored, churn, glide, pace, split_merge, variance
-from bnpframe.updates.variates import draw_gamma
+from bnpframe.samplers.gaussian import variance
+from bnpframe.samplers.partitions import adaptation, collapsed_hmc, lifted_metropolis, neal8, sharded_gibbs, split_merge
+from bnpframe.samplers.variates import draw_gamma
 
 DATA = pd.DataFrame(
     {
@@ -54,26 +55,24 @@ def edit_steps(model, edit):
 
 @pytest.mark.parametrize("mixed", [False, True], ids=["common variance", "mixed variances"])
 @pytest.mark.parametrize("bar", ["rows()", "g"])
-@pytest.mark.parametrize(
-    "without", [allocation.allocate, split_merge.split_or_merge], ids=["split-merge", "allocation"]
-)
+@pytest.mark.parametrize("without", [neal8.allocate, split_merge.split_or_merge], ids=["split-merge", "allocation"])
 def test_each_move_alone(without, bar, mixed):
     model, exact = case(DATA if bar == "g" else SIX, bar, mixed)
     edit_steps(model, lambda steps: [step for step in steps if step.function is not without])
     assert len(model.steps()) == len(case(DATA if bar == "g" else SIX, bar, mixed)[0].steps()) - 1
-    thin = 10 if without is allocation.allocate else 1  # a sweep tries only about one split or merge
+    thin = 10 if without is neal8.allocate else 1  # a sweep tries only about one split or merge
     oracle.assert_partitions(oracle.fit(model, thin=thin), *exact, group="g" if bar == "g" else None)
 
 
 @pytest.mark.parametrize("mixed", [False, True], ids=["common variance", "mixed variances"])
 @pytest.mark.parametrize("bar", ["rows()", "g"])
-@pytest.mark.parametrize("move", [churn.churn, glide.glide], ids=["churn", "glide"])
+@pytest.mark.parametrize("move", [lifted_metropolis.churn, collapsed_hmc.glide], ids=["churn", "glide"])
 def test_each_move_for_many_units_all_but_alone(move, bar, mixed, monkeypatch):
     """Neither reaches every partition, so a split or merge is tried in one sweep of ten."""
     monkeypatch.setattr(urn_prior, "MANY_UNITS", 0)
     monkeypatch.setattr(urn_prior, "_split_merge_attempts", lambda n_units: 0.1)
     model, exact = case(DATA if bar == "g" else SIX, bar, mixed)
-    others = {allocation.allocate, churn.churn, glide.glide} - {move}
+    others = {neal8.allocate, lifted_metropolis.churn, collapsed_hmc.glide} - {move}
     edit_steps(model, lambda steps: [step for step in steps if step.function not in others])
     assert any(step.function is move for step in model._spec.sweep.steps)
     oracle.assert_partitions(oracle.fit(model, thin=15), *exact, group="g" if bar == "g" else None)
@@ -121,14 +120,14 @@ def test_ordinal_mixtures_against_quadrature(link):
 @pytest.mark.parametrize(("sharded", "discount"), [(False, 0), (False, 0.3), (True, 0)], ids=["dp", "py", "in shards"])
 def test_many_units_with_no_information_follow_the_urn(sharded, discount, monkeypatch):
     """Past one block of the table, and past the size at which rows are sharded, enumeration is out of reach."""
-    n, strength = allocation.FEW_UNITS + 100, 1.5
+    n, strength = neal8.FEW_UNITS + 100, 1.5
     if sharded:
         monkeypatch.setattr(structure, "SHARDED_ROWS", 500)
         monkeypatch.setattr(structure, "SHARDS", 2)
     data = pd.DataFrame({"y": np.random.default_rng(0).normal(size=n)})
     prior = bnp.prior("pitman_yor", discount=discount, strength=strength, cov=1e-9)
     model = bnp.Model("y ~ 0 + (1 | rows())", data, prior=prior, kernel=bnp.kernel("normal", sigma2=1.0))
-    assert any(step.function is anchored.allocate_anchored for step in model._spec.sweep.steps) == sharded
+    assert any(step.function is sharded_gibbs.allocate_anchored for step in model._spec.sweep.steps) == sharded
     posterior = oracle.fit(model, draws=1500 if sharded else 10_000, burn=200).posterior
     sizes = np.arange(1, n + 1)  # a unit's cluster holds a beta-binomial number of the others (Pitman 1996)
     expected_counts = n / sizes * stats.betabinom.pmf(sizes - 1, n - 1, 1 - discount, strength + discount)
@@ -171,7 +170,7 @@ def test_the_burn_in_alone_sets_the_pace_of_the_moves_for_many_units(gap, overla
         longer = result.extend(50, progress=False)
     first, later = (fit._fit.run.chains[0].state["term0.doubt"][0] for fit in (result, longer))
     assert first == later
-    assert (first > pace.MUCH_DOUBT / 2) == overlapping
+    assert (first > adaptation.MUCH_DOUBT / 2) == overlapping
 
 
 def test_steps_shrink_where_one_cluster_has_far_larger_groups():
@@ -179,4 +178,4 @@ def test_steps_shrink_where_one_cluster_has_far_larger_groups():
     rng, g = np.random.default_rng(0), np.repeat(np.arange(420), [5] * 390 + [1000] * 30)
     data, stable = {"g": g, "y": rng.normal(np.where(g < 390, g % 2, 3))}, 2 / math.sqrt(1000 / (len(g) / 420))
     result = oracle.fit(bnp.Model("y ~ 1 + (1 | g)", data, prior="dp"), draws=1, burn=300, chains=1)
-    assert stable / 2 < result._fit.run.chains[0].state["term0.step_size"][0] < 1.3 * stable < pace.MOST_STEP
+    assert stable / 2 < result._fit.run.chains[0].state["term0.step_size"][0] < 1.3 * stable < adaptation.MOST_STEP

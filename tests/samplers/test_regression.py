@@ -11,8 +11,8 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import bnpframe as bnp
 from bnpframe.dist import Beta, Gamma, HalfT, InverseGamma, InverseWishart, Uniform
+from bnpframe.samplers.observation import independence
 from bnpframe.testing.joint import run_on_own_responses
-from bnpframe.updates import independence
 
 rng = np.random.default_rng(5)
 DATA = pd.DataFrame(rng.normal(size=(24, 3)) + np.array([3, 0, -1]), columns=["a", "b", "c"])

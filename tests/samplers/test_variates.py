@@ -3,9 +3,9 @@ import pytest
 from scipy import special, stats
 
 from bnpframe.engine.jit import compiled
+from bnpframe.samplers import polya_gamma as staircase
+from bnpframe.samplers.special import quick_exp
 from bnpframe.sdk import draw_gamma, inverse_gaussian, log_normal_between, log_normal_cdf, polya_gamma, truncated_normal
-from bnpframe.updates import polya_gamma as staircase
-from bnpframe.updates.special import quick_exp
 
 
 @compiled

@@ -5,7 +5,7 @@ import pytest
 from storage import families
 
 import bnpframe as bnp
-from bnpframe.storage import container
+from bnpframe.io.fits import container
 
 
 @pytest.fixture(autouse=True)

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pytest
 
 import bnpframe as bnp
-from bnpframe.storage import container
-from bnpframe.storage.columns import decode_frame, encode_frame
+from bnpframe.io.fits import container
+from bnpframe.io.fits.columns import decode_frame, encode_frame
 
 DATES = pd.date_range("2021-10-30", periods=3)
 CELLS = [

@@ -9,8 +9,9 @@ from storage.families import assert_same_run, fit, table
 
 import bnpframe as bnp
 from bnpframe import registry
-from bnpframe.assembly import effects, specification
+from bnpframe.assembly import specification
 from bnpframe.engine.plan import contents
+from bnpframe.terms import gaussian_block
 
 
 def states(change):
@@ -34,7 +35,7 @@ def test_scratch_arrays_may_come_and_go(rewrite, monkeypatch):
     loaded = bnp.load(path)
     state = loaded._fit.run.chains[0].state
     assert "retired" not in state and state["fixed_scratch"].tolist() == [7, 7, 7]
-    assert len(state["growing_scratch"]) == 2 * len(state["term0.atoms"]) > 2 * effects.ROOM
+    assert len(state["growing_scratch"]) == 2 * len(state["term0.atoms"]) > 2 * gaussian_block.ROOM
     assert_same_run(loaded.extend(5), result.extend(5))
 
 

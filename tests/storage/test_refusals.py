@@ -13,7 +13,7 @@ from storage.families import assert_same_run, fit, model, table
 
 import bnpframe as bnp
 from bnpframe import registry, sdk
-from bnpframe.storage import container
+from bnpframe.io.fits import container
 
 
 def with_model(**changes):

@@ -7,8 +7,9 @@ import xarray as xr
 from storage.families import FAMILIES, assert_same_run, fit, model, table
 
 import bnpframe as bnp
-from bnpframe.assembly import effects, structure
+from bnpframe.assembly import structure
 from bnpframe.engine import trace
+from bnpframe.terms import gaussian_block
 
 
 def reloaded(result, path):
@@ -51,7 +52,7 @@ def test_a_larger_budget_keeps_the_saved_thinning(path, monkeypatch):
 def test_arrays_that_grew_extend_exactly(path):
     crowded = bnp.Model("y ~ x", table(120), prior=bnp.prior("dp", alpha=1000))
     short = fit(crowded, 5)
-    assert len(short._fit.run.chains[0].state["term0.atoms"]) > effects.ROOM
+    assert len(short._fit.run.chains[0].state["term0.atoms"]) > gaussian_block.ROOM
     assert_same_run(reloaded(short, path).extend(5), fit(crowded, 10))
 
 

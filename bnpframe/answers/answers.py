@@ -1,0 +1,176 @@
+"""What the draws of one fit can answer."""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..diagnostics import criteria, quantities
+from ..diagnostics.ties import spike_warning
+from ..draws import sampling
+from ..draws.fit import Fit
+from ..draws.posterior import build_posterior
+from ..errors import ConvergenceWarning, warn
+from ..io.summary import Summary
+from ..predict import clusters, mixing
+from ..predict.simulation import simulate
+from .estimates import Estimates
+from .export import as_tree
+from .summary import summarize
+
+
+class Answers(Estimates):
+    def __init__(self, fit: Fit, posterior: xr.Dataset | None = None) -> None:
+        self._fit = fit
+        self._fits = [fit]
+        self.posterior = build_posterior(fit) if posterior is None else posterior
+
+    @cached_property
+    def _quantities(self) -> list[quantities.Quantity]:
+        return quantities.quantities(self._fit, self.posterior)
+
+    @cached_property
+    def _mixing(self) -> list[tuple[float, float]]:
+        return quantities.mixing(self._quantities)
+
+    @cached_property
+    def _verdict(self) -> quantities.Verdict:
+        return quantities.verdict(self._quantities, self._mixing, self._fit.draws)
+
+    @cached_property
+    def _residuals(self) -> criteria.Residuals:
+        return criteria.residuals(self._fit)
+
+    @cached_property
+    def _pointwise(self) -> pd.DataFrame:
+        return criteria.pointwise(self._fit)
+
+    def _checked(self, prefix: str = "") -> Self:
+        if not self.converged:
+            warn(prefix + self._verdict.text, ConvergenceWarning)
+        if spikes := spike_warning(self._fit):
+            warn(prefix + spikes)
+        return self
+
+    @property
+    def converged(self) -> bool:
+        """Whether every coefficient, variance and cluster count has R-hat below 1.05 and bulk ESS above 100."""
+        return self._verdict.converged
+
+    def summary(self) -> Summary:
+        statistics = self._residuals.statistics
+        return summarize(self._fit, self.posterior, self._quantities, self._mixing, statistics, self._verdict)
+
+    @cached_property
+    def _fitted(self) -> np.ndarray:
+        return self.predict()["estimate"].values
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """`predict().estimate`: each row's predictive mean, or its median where the mean does not exist."""
+        return pd.Series(self._fitted.copy(), self._fit.model.design.index, name="fittedvalues")
+
+    @property
+    def resid(self) -> pd.Series:
+        """The response less `fittedvalues`. Categories count from 0, and a censored row has none."""
+        model = self._fit.model
+        if model.link.discrete:
+            y = model.category
+        else:
+            y = np.where(model.bounds.exact, model.link.from_latent(model.bounds.typical), np.nan)
+        return criteria.by_row(model.design, y - self._fitted[model.design.kept], "resid")
+
+    @property
+    def resid_std(self) -> pd.Series:
+        """Residuals over their predictive sd, on the log scale under the log link. Beyond 2, a row is an outlier."""
+        return criteria.by_row(self._fit.model.design, self._residuals.standardized, "resid_std")
+
+    @property
+    def rsquared(self) -> float:
+        """One less the squared residuals over the response's own sum of squares."""
+        return float(self._residuals.statistics.get("R2", np.nan))
+
+    @property
+    def random_effects(self) -> Any:
+        """The groups' posterior mean effects: a frame, or a dict of them if there are several factors."""
+        fit, found = self._fit, {}
+        for term in fit.model.terms:
+            if not term.design.over_rows:
+                mean = sum(trace.totals[f"{term.scope}.effect"] for trace in fit.run.traces) / (fit.chains * fit.draws)
+                values = mean @ term.to_user.T - fit.absorbed(term).mean(axis=0)
+                found[term.group] = pd.DataFrame(values, term.design.levels.rename(term.group), list(term.columns))
+        return next(iter(found.values())) if len(found) == 1 else found
+
+    @property
+    def cov_re(self) -> Any:
+        """The posterior mean covariance of G: a frame, or a dict of them if there are several terms."""
+        fit, found = self._fit, {}
+        for term in fit.model.terms:
+            cov = term.to_user @ fit.cov_of_g(term, np.arange(fit.draws)).mean(axis=0) @ term.to_user.T
+            found[term.group] = pd.DataFrame(cov, list(term.columns), list(term.columns))
+        return next(iter(found.values())) if len(found) == 1 else found
+
+    def simulate(self, data: Any = None, n: int = 1, seed: int | None = None) -> xr.DataArray:
+        """Responses from the posterior predictive distribution, over `simulation` and `row`."""
+        rng = np.random.default_rng(sampling.read_seed(seed))
+        return simulate(self._fit, data, sampling.whole_number(n, "n", 1), rng)
+
+    def log_score(self, data: Any) -> pd.Series:
+        """The log predictive density of each row's own response, or the log probability of its interval."""
+        return criteria.log_score(self._fit, data)
+
+    def fit_stats(self, own_cluster: bool = False) -> pd.Series:
+        """R2 and D with their Monte Carlo half-widths, the number of outliers, LPML, WAIC and PSIS-LOO.
+
+        `own_cluster=True` gives each row its own atom. That measures memory, not prediction.
+        """
+        if own_cluster:
+            return criteria.fit_stats(criteria.residuals(self._fit, True), criteria.pointwise(self._fit, True))
+        return criteria.fit_stats(self._residuals, self._pointwise)
+
+    def loo(self) -> criteria.Loo:
+        """PSIS-LOO: `elpd`, `se`, `p_loo`, and for each row `pointwise` and `pareto_k`."""
+        return criteria.loo(self._fit.model.design, self._pointwise)
+
+    def coclustering(self, group: str | None = None) -> xr.DataArray:
+        """For each pair of units, the posterior probability that they share a cluster."""
+        return clusters.coclustering(self._fit, self._fit.term(group, clusters=True))
+
+    def partition(self, group: str | None = None, loss: str = "vi") -> pd.Series:
+        """The partition of least expected "vi" or "binder" loss. Clusters count from 0, the largest first."""
+        term = self._fit.term(group, clusters=True)
+        found, design = clusters.partition(self._fit, term, loss), self._fit.model.design
+        if term.design.over_rows and not design.kept.all():
+            return criteria.by_row(design, found.to_numpy(), "cluster")
+        return found
+
+    def cluster_profiles(self, group: str | None = None, loss: str = "vi") -> pd.DataFrame:
+        """For each cluster of `partition`: its size, its members' coefficients, and the means of their data."""
+        term = self._fit.term(group, clusters=True)
+        return clusters.profiles(self._fit, term, clusters.partition(self._fit, term, loss))
+
+    def n_clusters(self, group: str | None = None) -> pd.Series:
+        """The posterior probability of each number of occupied clusters."""
+        counts = pd.Series(self.posterior[f"n_clusters{self._fit.term(group, clusters=True).suffix}"].values.ravel())
+        return counts.value_counts(normalize=True).sort_index().rename("probability").rename_axis("n_clusters")
+
+    def mixing_density(
+        self,
+        coef: str,
+        group: str | None = None,
+        *,
+        values: Any = None,
+        bandwidth: float | None = None,
+        level: float = 0.95,
+    ) -> xr.Dataset:
+        """The density of one coefficient under G, with a band. Atoms are smoothed by a normal of sd `bandwidth`."""
+        return mixing.mixing_density(self._fit, self._fit.term(group), coef, values, bandwidth, level)
+
+    def to_arviz(self, log_likelihood: bool = True) -> xr.DataTree:
+        """The posterior and each row's log likelihood, in ArviZ's layout.
+
+        ArviZ before version 1 needs `az.from_datatree` around it.
+        """
+        return as_tree(self._fit, self.posterior, log_likelihood)

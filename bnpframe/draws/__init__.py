@@ -1,0 +1,1 @@
+"""A run's raw draws, and the posterior in the user's terms."""

@@ -1,1 +1,0 @@
-"""What the command, the report and the workbench share. None of it is public, and none of it does statistics."""

@@ -1,0 +1,86 @@
+"""A run that is saved as it goes, and taken up again by the same call."""
+
+import json
+import os
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ...assembly.specification import Specification
+from ...draws.fit import Fit
+from ...draws.posterior import build_posterior
+from ...engine.chain import Schedule
+from ...engine.run import Run
+from ...errors import BnpframeError, warn
+from . import container
+from .loading import restore_run
+from .saving import Description
+
+
+class Checkpoint:
+    """The file is an ordinary saved fit, which has no posterior until the burn-in is over."""
+
+    def __init__(self, spec: Specification, path: str | os.PathLike[str]) -> None:
+        self._spec, self._path = spec, container.as_path(path).absolute()
+        self._description = Description.of(self._spec)
+        self._sweeps_saved = 0
+        container.check_writable(self._path)
+
+    def resume(self, schedule: Schedule, chains: int, seed: int | None, draws: int) -> Run | None:
+        """The run in the file, if there is one. With no seed, the file's is taken."""
+        if not self._path.exists() or not self._path.stat().st_size:
+            return None
+        try:
+            contents = container.read(self._path)
+        except BnpframeError as error:
+            raise BnpframeError(
+                f"checkpoint= names a file that cannot be resumed, and is left alone. {error}"
+            ) from None
+        with container.reading(self._path):
+            self._check_model(contents)
+            saved = contents.groups["run"]
+            for name, value in {"burn": schedule.burn, "thin": schedule.thin, "chains": chains, "seed": seed}.items():
+                if value is not None and value != saved[name]:
+                    self._refuse(f"a run with {name}={saved[name]}, not {value}")
+            run = restore_run(self._path, contents, self._spec)
+        if run.draws > draws:
+            self._refuse(f"{run.draws:,} draws already, which is more than draws={draws}")
+        self._sweeps_saved = run.sweeps
+        return run
+
+    def write(self, run: Run) -> None:
+        if run.sweeps == self._sweeps_saved:
+            return
+        posterior = build_posterior(Fit(self._spec, run)) if run.draws else None
+        try:
+            container.write(self._path, self._description.contents(run, posterior))
+            self._sweeps_saved = run.sweeps
+        except BnpframeError as error:  # a full disk must not cost the run itself
+            warn(f"The checkpoint is behind the run. {error}")
+
+    def _check_model(self, contents: container.Contents) -> None:
+        attrs = self._description.attrs
+        saved, model = json.loads(contents.attrs["model"]), json.loads(attrs["model"])
+        for key in model:
+            if saved[key] != model[key]:
+                self._refuse(f"another model, which differs in its {key}")
+        if not _same(contents.groups["data"], self._description.groups["data"]):
+            self._refuse("a fit to other data")
+        if contents.attrs["equations"] != attrs["equations"]:
+            self._refuse(f"a fit under the default priors of bnpframe {contents.attrs['bnpframe_version']}")
+
+    def _refuse(self, what: str) -> NoReturn:
+        raise BnpframeError(
+            f"The checkpoint {str(self._path)!r} holds {what}. "
+            "Repeat the call that wrote it, name another file, or delete it to start again."
+        )
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, dict) and isinstance(b, dict):
+        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
+    if isinstance(a, list) and isinstance(b, list):
+        return len(a) == len(b) and all(map(_same, a, b))
+    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
+        return np.array_equal(a, b, equal_nan=True)
+    return bool(a == b)

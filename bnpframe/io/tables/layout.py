@@ -1,0 +1,244 @@
+"""Where the table lies in a file: its separator, its header, and which cells belong to which column."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ...errors import BnpframeError, warn
+from .cells import MISSING, RawTable, is_number
+from .text import SPACES, Record, split, split_aligned
+
+SAMPLE = 200
+"""The records from which the layout is guessed."""
+_TITLE_LINES = 40
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What the user has said about the layout."""
+
+    header: int | bool | None
+    names: Sequence[str] | None
+    skip: frozenset[int]
+    pad: bool
+
+    def blank_out(self, text: str) -> str:
+        """Empty the lines that are not to be read, so that a stray quote in them does no harm."""
+        if not self.header and not self.skip:
+            return text
+        lines = enumerate(text.split("\n"), start=1)
+        return "\n".join("" if i < (self.header or 0) or i in self.skip else line for i, line in lines)
+
+    def select(self, records: list[Record]) -> list[Record]:
+        """The records that may be header or data."""
+        first = self.header or 0
+        return [record for record in records if record.line >= first and not (record.line in self.skip or record.blank)]
+
+
+def guess_separator(sample: str, quote: str, shape: Shape) -> str:
+    """The separator that gives most lines the same number of cells; "" for a single column."""
+    best, best_count = "", 0
+    for sep in "\t;|,":
+        records = shape.select(split(sample, sep, quote, strict=False))[:SAMPLE]
+        widths = Counter(len(record.cells) for record in records if len(record.cells) > 1)
+        if not widths:
+            continue
+        width, count = widths.most_common(1)[0]
+        first = next(record for record in records if len(record.cells) > 1)
+        if sep == "," and first is not records[0] and _inside_numbers(first.cells):
+            continue
+        if first is records[0]:  # Ragged rows are then reported, not read as one column.
+            enough = widths.total() > 1 or len(records) == 1
+        else:
+            titles = records.index(first)
+            enough = count > 1 and titles < _TITLE_LINES and widths.total() > 0.8 * (len(records) - titles)
+            enough = enough and (2 * count >= len(records) or _heads_numbers(_of_width(records, width)))
+        if enough and count > best_count:
+            best, best_count = sep, count
+    return best or (SPACES if _is_spaced(sample, quote, shape) else "")
+
+
+def split_table(text: str, sep: str, quote: str, shape: Shape) -> list[Record]:
+    """The records that may be header or data."""
+    text = shape.blank_out(text)
+    records = shape.select(split(text, sep, quote))
+    if sep != SPACES or "  " not in text:
+        return records
+    # Only their positions show an empty cell, or that "New York" is one.
+    lines = text.split("\n")
+    for i, record in enumerate(records[:_TITLE_LINES]):
+        top = shape.select(split_aligned(lines[record.line - 1 :][:SAMPLE], record.line) or [])
+        even = all(len(other.cells) == len(record.cells) for other in records[i:])
+        if even and (not top or len(top[0].cells) != len(record.cells) or top == records[i : i + len(top)]):
+            break
+        if _heads_numbers(top) and (rest := split_aligned(lines[record.line - 1 :], record.line)):
+            return [Record(title.line, [lines[title.line - 1]]) for title in records[:i]] + shape.select(rest)
+    return records
+
+
+def find_header(records: list[Record], shape: Shape, sep: str = "") -> tuple[list[str], int]:
+    """The header's cells, and the position of the first record of data."""
+    if not records:
+        raise BnpframeError("The file holds no table: no line that was read has anything on it. Check its contents.")
+    if shape.header is False:
+        return list(shape.names or [""] * len(records[0].cells)), 0
+    if shape.header is None:
+        at = _guess_header(records[:SAMPLE], sep)
+    elif records[0].line == shape.header:
+        at = 0
+    else:
+        raise BnpframeError(f"header={shape.header} names a blank line. The next with text is line {records[0].line}.")
+    return list(shape.names or (cell.strip() for cell in records[at].cells)), at + 1
+
+
+def name_columns(header: list[str], line: int) -> list[str]:
+    """Distinct names. A column that has none is named after its position."""
+    names = [name or f"column_{i}" for i, name in enumerate(header, start=1)]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        first, second = [i for i, name in enumerate(names, start=1) if name == repeated[0]][:2]
+        raise BnpframeError(
+            f"The header on line {line} names both column {first} and column {second} {repeated[0]!r}. Rename one, "
+            "or give all the names with names=[...]. If the header is another line, pass header=<its number>."
+        )
+    return names
+
+
+def tabulate(records: list[Record], shape: Shape, header: list[str], start: int, sep: str = "") -> RawTable:
+    """The records under the header as columns, less those with neither name nor contents."""
+    body, line, width = records[start:], records[max(start - 1, 0)].line, len(header)
+    if not body:
+        raise BnpframeError(f"No rows follow the header on line {line}. If that line is data, pass header=False.")
+    named = max((i for i, name in enumerate(header, start=1) if name), default=width)
+    for record in body:
+        if len(record.cells) != width:
+            if "".join(record.cells[width:]).strip() or (len(record.cells) < named and not shape.pad):
+                raise _ragged(record, width, "names= has" if shape.names else f"line {line} has", sep)
+            record.cells[:] = (record.cells + [""] * width)[:width]
+    columns = [[record.cells[i] for record in body] for i in range(width)]
+    kept = [i for i in range(width) if header[i] or "".join(columns[i]).strip()]
+    names = name_columns([header[i] for i in kept], line)
+    table = {name: pd.Series(columns[i], dtype=str) for name, i in zip(names, kept, strict=True)}
+    return RawTable(table, [record.line for record in body], sep, positions=kept)
+
+
+def _ragged(record: Record, width: int, source: str, sep: str) -> BnpframeError:
+    remedy = (
+        "pass ragged='pad' if its last cells are missing"
+        if len(record.cells) < width
+        else "put quotes round a cell that holds the separator, name every column with names=[...]"
+    )
+    return BnpframeError(
+        f"Line {record.line} ({_show(record, sep)}) has {len(record.cells)} cell(s), but {source} {width}. "
+        f"Mend the line, {remedy}, or leave it out with skip=[{record.line}]. If the separator is not {sep!r} or "
+        "the header is another line, pass sep= or header=."
+    )
+
+
+def _show(record: Record, sep: str) -> str:
+    return repr((sep or ", ").join(record.cells).strip(sep or ", ")[:60])
+
+
+def _filled(record: Record) -> set[int]:
+    return {i for i, cell in enumerate(record.cells) if cell.strip()}
+
+
+def _of_width(records: list[Record], width: int) -> list[Record]:
+    return [record for record in records if len(record.cells) == width]
+
+
+def _inside_numbers(cells: list[str]) -> bool:
+    """Whether a line that was cut at commas is better seen as words and numbers such as 1,5."""
+    return all(is_number(word) for word in ",".join(cells).split() if "," in word)
+
+
+def _numeric_columns(records: list[Record]) -> set[int]:
+    numbers: Counter[int] = Counter()
+    others: Counter[int] = Counter()
+    for record in records[:50]:
+        for i, cell in enumerate(record.cells[:200]):
+            if cell.strip() not in MISSING:
+                (numbers if is_number(cell) else others)[i] += 1
+    return {i for i in numbers if numbers[i] > others[i]}
+
+
+def _is_word(cell: str) -> bool:
+    return cell.strip() not in MISSING and not is_number(cell)
+
+
+def _heads_numbers(records: list[Record]) -> bool:
+    """Whether the first record has a word over a column that starts with numbers: the surest sign of a header."""
+    if len(records) < 2:
+        return False
+    above, below = records[0].cells, records[1].cells
+    return any(
+        _is_word(above[i]) and not _is_word(below[i])
+        for i in _numeric_columns(records[1:])
+        if i < min(len(above), len(below))
+    )
+
+
+def _is_spaced(sample: str, quote: str, shape: Shape) -> bool:
+    records = split_table(sample, SPACES, quote, shape)[:SAMPLE]
+    if not records:
+        return False
+    width = Counter(len(record.cells) for record in records[len(records) // 2 :] + records).most_common(1)[0][0]
+    table = _of_width(records, width)
+    if width == 1 or (all(is_number(" ".join(record.cells)) for record in table) and table[0] is not records[0]):
+        return False
+    even = len(table) == len(records) and re.search(r'\S  +\S|" "', sample) is not None
+    return even or (
+        bool(_numeric_columns(table)) and (len(table) > max(0.7 * (len(records) - 2), 1) or _heads_numbers(table))
+    )
+
+
+def _guess_header(records: list[Record], sep: str) -> int:
+    at = _past_titles(records)
+    header, skipped = records[at], records[:at]
+    certain = _heads_numbers(records[at:])
+    numbers = {i for i, cell in enumerate(header.cells[:200]) if is_number(cell)}
+    years = any(map(_is_word, header.cells)) and all(
+        re.fullmatch(r"(19|20)\d\d", header.cells[i].strip()) for i in numbers
+    )
+    if numbers and not certain and not years:
+        raise BnpframeError(
+            f"Line {header.line} ({_show(header, sep)}) looks like data, not names. If the file has no header, pass "
+            f"header=False, and names=[...] if you like; if this line is the header, pass header={header.line}."
+            + (" If the file is a single column, pass sep=''." if sep == SPACES else "")
+        )
+    if skipped and (not certain or any(is_number(cell) for record in skipped for cell in record.cells[1:])):
+        warn(
+            f"Line {header.line} was taken as the header, and what is above it, from {_show(skipped[0], sep)}, as "
+            f"titles. If that is right, header={header.line} silences this; if not, pass the header's line."
+        )
+    return at
+
+
+def _past_titles(records: list[Record]) -> int:
+    """The position of the first record that is not a title."""
+    body = records[len(records) // 2 :]
+    width = Counter(len(record.cells) for record in body).most_common(1)[0][0]
+    used = set().union(*map(_filled, _of_width(body, width)))
+    top = records[:_TITLE_LINES]
+    if len(used) == 1 and len(_filled(records[0])) == 1:
+        # A lone column's titles can be told from its header only by the numbers under it.
+        numeric = _numeric_columns(body)
+        words = next((i for i, record in enumerate(top) if not _is_word("".join(record.cells))), 0)
+        apart = words > 1 and (top[words - 1].line > top[words - 2].line + 1 or " " in "".join(top[0].cells).strip())
+        return words - 1 if numeric and apart else 0
+    # The first column may have no name: it is often the index of a saved data frame.
+    for i, record in enumerate(top):
+        whole = _filled(record) >= used - {min(used)} and _filled(record) != {min(used)}
+        if whole and max(_filled(record)) < width + (i == 0) * len(record.cells):
+            if _heads_numbers(records[i:]):
+                return i
+            if i + 1 < len(top) and top[i + 1].line > record.line + 1 and _heads_numbers(records[i + 1 :]):
+                continue  # A title that happens to have as many cells as the table.
+            break
+    return next((i for i, record in enumerate(top) if not _is_title(record, min(used))), 0)
+
+
+def _is_title(record: Record, first_column: int) -> bool:
+    return max(_filled(record)) <= first_column or record.cells[0].startswith("# ")

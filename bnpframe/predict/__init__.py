@@ -1,0 +1,1 @@
+"""Functions of the draws: predictive laws, their functionals, effects and clusters."""

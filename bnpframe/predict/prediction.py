@@ -1,0 +1,141 @@
+"""`predict`: a functional for each row, with its band."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..draws.fit import Fit
+from ..errors import BnpframeError, did_you_mean
+from ..formula import Design, Encoder
+from ..io.tables.columns import load_frame
+from . import budget
+from .functionals import NAMES, Functional
+from .laws import RowLaws, chunks, pooled
+from .predictor import Predictor, Query
+
+
+def encode(fit: Fit, data: Any, groups: str = "known", *, response: bool = False, weights: bool = False) -> Design:
+    if groups not in ("known", "new"):
+        raise BnpframeError(f"groups={groups!r} is not an option. {did_you_mean(groups, ['known', 'new'])}")
+    if isinstance(data, str) and data in NAMES:
+        raise BnpframeError(f"The first argument is the data. For the fitted rows, write predict(what={data!r}).")
+    if data is None:
+        design = fit.spec.design
+        unseen = tuple(replace(term, codes=-1 - term.codes) for term in design.terms) if groups == "new" else None
+        return replace(design, terms=unseen) if unseen else design
+    frame, encoder = load_frame(data), fit.spec.encoder
+    if groups == "known":
+        _require_groups(encoder, frame)
+    return encoder.encode(frame, response=response, weights=weights, groups=groups == "known")
+
+
+def _require_groups(encoder: Encoder, frame: pd.DataFrame) -> None:
+    present = {*map(str, frame.columns), *frame.index.names}  # the encoder has its own advice for an index
+    for name in encoder.group_columns:
+        if name not in present and name not in encoder.covariates:
+            raise BnpframeError(
+                f"The data has no column {name!r}, which holds the groups. Add it: a label that the fit has not seen "
+                "stands for a new group. Or use predict(..., groups='new')."
+            )
+
+
+def check_level(level: float) -> None:
+    if not isinstance(level, Real) or not 0 < level < 1:
+        raise BnpframeError(f"level must lie strictly between 0 and 1, such as 0.95, not {level!r}.")
+
+
+def read_weight(fit: Fit, weight: Any, kept: np.ndarray) -> np.ndarray:
+    """A number, or one for each input row."""
+    try:
+        values = np.broadcast_to(np.asarray(weight, dtype=float), len(kept))[kept]
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if not (np.isfinite(values) & (values > 0)).all():
+        raise BnpframeError(f"weight is a precision: a positive number, or one for each row, not {weight!r:.60}.")
+    if fit.model.link.discrete and (values != 1).any():
+        raise BnpframeError("weight has no part under a binary or ordinal link, which fixes the errors' scale.")
+    return values
+
+
+def _aligned(weight: Any, index: pd.Index) -> Any:
+    """A Series is matched by its index, as it is in `Model`."""
+    if not isinstance(weight, pd.Series) or weight.index.equals(index):
+        return weight
+    if not weight.index.is_unique or not index.isin(weight.index).all():
+        raise BnpframeError("The index of weight does not match the data's. To match by position, pass weight.values.")
+    return weight.reindex(index)
+
+
+def band(draws: np.ndarray, level: float, axis: int) -> np.ndarray:
+    """The ends of the central interval. Sorting is quicker than `np.quantile`, and tolerates infinite draws."""
+    ordered = np.sort(np.moveaxis(draws, axis, -1))
+    places = np.array([1 - level, 1 + level]) / 2 * (ordered.shape[-1] - 1)
+    below, above = ordered[..., np.floor(places).astype(int)], ordered[..., np.ceil(places).astype(int)]
+    with np.errstate(invalid="ignore"):
+        return np.moveaxis(np.where(below == above, below, below + (above - below) * (places % 1)), -1, 0)
+
+
+def to_dataset(
+    functional: Functional,
+    coords: dict[str, Any],
+    values: dict[str, np.ndarray],
+    fits: Sequence[Fit],
+    positions: np.ndarray,
+    level: float,
+) -> xr.Dataset:
+    """`values` are cells x points, and `draws` has the draws first."""
+    coords = coords | ({functional.dim: functional.points} if functional.dim else {})
+    dims, shape, chains = tuple(coords), [len(axis) for axis in coords.values()], sum(fit.chains for fit in fits)
+    variables = {name: (dims, array.reshape(shape)) for name, array in values.items() if name != "draws"}
+    if "draws" in values:
+        variables["draws"] = ("chain", "draw", *dims), values["draws"].reshape(chains, len(positions), *shape)
+        coords |= {"chain": np.arange(chains), "draw": positions}
+    response = functional.model.design.response
+    attrs = {"what": functional.name, "response": response.name if response else "", "latent": int(functional.latent)}
+    attrs |= {"level": level, "draws_used": chains * len(positions), "draws_total": chains * fits[0].draws}
+    if functional.median_over_draws:
+        attrs["note"] = f"The posterior predictive {functional.name} is infinite; this is its median over draws."
+    return xr.Dataset(variables, {name: (name, axis) for name, axis in coords.items()}, attrs)
+
+
+def row_labels(index: pd.Index) -> Any:
+    return index.to_flat_index().to_numpy() if index.nlevels > 1 else index.rename("row")
+
+
+def predict(
+    fits: Sequence[Fit], data: Any, functional: Functional, groups: str, weight: Any, level: float, keep_draws: bool
+) -> xr.Dataset:
+    check_level(level)
+    designs = [encode(fit, data, groups) for fit in fits]
+    kept, size, points = designs[0].kept, designs[0].n_rows, len(functional.points)
+    if any(not np.array_equal(design.kept, kept) for design in designs):
+        raise BnpframeError("The pooled fits used different rows, so give predict() the rows that you want.")
+    budget.check_size(3 * len(kept) * points, "These predictions", "Ask for fewer rows or points at a time.")
+    rows = [
+        Query(fit, design, read_weight(fit, _aligned(weight, design.index), kept))
+        for fit, design in zip(fits, designs, strict=True)
+    ]
+    width = max(each.width(functional.from_moments) for each in rows)
+    positions = budget.choose_draws(rows, size * width * functional.evaluations)
+    predictors = [Predictor(each, positions) for each in rows]
+    draws = sum(predictor.draws for predictor in predictors)
+    values = {name: np.full((len(kept), points), np.nan) for name in ("estimate", "lower", "upper")}
+    if keep_draws:
+        budget.check_size(draws * len(kept) * points, "These draws", "Leave out draws=True, or ask for fewer rows.")
+        values["draws"] = np.full((draws, len(kept), points), np.nan)
+    places = np.flatnonzero(kept)
+
+    def fill(chunk: slice) -> None:
+        estimate, by_draw = functional(pooled([RowLaws(predictor, chunk) for predictor in predictors]))
+        values["estimate"][places[chunk]] = estimate
+        values["lower"][places[chunk]], values["upper"][places[chunk]] = band(by_draw, level, axis=1)
+        if keep_draws:
+            values["draws"][:, places[chunk]] = by_draw.swapaxes(0, 1)
+
+    list(budget.in_parallel(fill, list(chunks(size, draws * (width + 2 * points)))))
+    return to_dataset(functional, {"row": row_labels(designs[0].index)}, values, fits, positions, level)

@@ -1,0 +1,178 @@
+"""Densities and probabilities of finite mixtures of a kernel, in compiled code."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..engine.jit import bare, inlined, vectorized
+from ..samplers.arrays import Array
+from ..samplers.special import LOG_ROOT_TWO_PI, log_add, log_between, log_normal_between, quick_exp
+
+LANES = 4
+"""Lists of components are padded to a multiple of this, so that the vectorized loops leave no remainder."""
+
+SMALLEST = 1e-200
+"""A sum below this is taken again on the log scale."""
+
+
+def _tail_series(degree: int = 20) -> np.ndarray:
+    """P(Z > x) = exp(-x^2 / 2) t p(2t - 1) for t = 4 / (4 + x), to a relative 1e-12. Highest power of p first."""
+
+    def ratio(u: Any) -> Any:
+        t = (u + 1) / 2
+        return special.erfcx((4 / t - 4) / math.sqrt(2)) / (2 * t)
+
+    return np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(ratio, degree))[::-1].copy()
+
+
+_SERIES = _tail_series()
+
+
+class Components(NamedTuple):
+    """Rows x draws x components; an axis of rows or draws may have length 1.
+
+    Each is the law of mean + sd e + N(0, spread), where e is the noise.
+    """
+
+    weight: Array
+    mean: Array
+    sd: Array
+    spread: Array
+
+
+class Shape(NamedTuple):
+    """The noise in each draw: its options, and a quadrature rule for its scale. A normal has no nodes."""
+
+    options: Array
+    nodes: Array
+    node_weights: Array
+
+
+@inlined
+def _at(values: Array, row: int, draw: int) -> tuple[int, int]:
+    return min(row, values.shape[0] - 1), min(draw, values.shape[1] - 1)
+
+
+@vectorized
+def _normal_density(y: float, weight: Array, mean: Array, inverse_sd: Array, size: int) -> float:
+    total = 0.0
+    for c in range(size):
+        total += weight[c] * inverse_sd[c] * quick_exp(-0.5 * ((y - mean[c]) * inverse_sd[c]) ** 2 - LOG_ROOT_TWO_PI)
+    return total
+
+
+@inlined
+def _quick_cdf(x: float) -> float:
+    """The standard normal's, accurate in its left tail down to 1e-300. Unlike libm's erfc, it vectorizes."""
+    t, series = 4 / (4 + abs(x)), 0.0
+    for power in range(_SERIES.size):
+        series = series * (2 * t - 1) + _SERIES[power]
+    tail = quick_exp(-0.5 * x * x) * t * series
+    return tail if x < 0 else 1 - tail
+
+
+@vectorized
+def _normal_tail(y: float, side: float, weight: Array, mean: Array, inverse_sd: Array, size: int) -> float:
+    """The mass below y if `side` is 1, and above it if -1."""
+    total = 0.0
+    for c in range(size):
+        total += weight[c] * _quick_cdf(side * (y - mean[c]) * inverse_sd[c])
+    return total
+
+
+@vectorized
+def _normal_between(lower: float, upper: float, weight: Array, mean: Array, inverse_sd: Array, size: int) -> float:
+    total = 0.0
+    for c in range(size):
+        low, high = (lower - mean[c]) * inverse_sd[c], (upper - mean[c]) * inverse_sd[c]
+        total += weight[c] * (_quick_cdf(min(high, -low)) - _quick_cdf(min(low, -high)))  # in the smaller tail
+    return total
+
+
+@bare
+def _log_normal(lower: float, upper: float, mean: float, sd: float) -> float:
+    if lower == upper:
+        return -0.5 * ((lower - mean) / sd) ** 2 - math.log(sd) - LOG_ROOT_TWO_PI
+    return log_normal_between((lower - mean) / sd, (upper - mean) / sd)
+
+
+@bare
+def _as_normals(parts: Components, shape: Shape, row: int, draw: int, work: Array) -> int:
+    """List the components that are normal, or become so under the quadrature rule: weight, mean and 1 / sd."""
+    weight, mean = parts.weight[_at(parts.weight, row, draw)], parts.mean[_at(parts.mean, row, draw)]
+    sd, spread = parts.sd[_at(parts.sd, row, draw)], parts.spread[_at(parts.spread, row, draw)]
+    nodes, size = shape.nodes[min(draw, len(shape.nodes) - 1)], 0
+    for c in range(weight.size):
+        if weight[c] > 0 and (spread[c] > 0 or nodes.size == 0):
+            for j in range(max(nodes.size, 1)):
+                share, stretch = (shape.node_weights[j], nodes[j]) if nodes.size else (1.0, 1.0)
+                work[0, size], work[1, size] = weight[c] * share, mean[c]
+                work[2, size] = 1 / math.sqrt((sd[c] * stretch) ** 2 + spread[c])
+                size += 1
+    while size % LANES:
+        work[0, size], work[1, size], work[2, size] = 0.0, 0.0, 1.0
+        size += 1
+    return size
+
+
+@inlined
+def _log_normals(lower: float, upper: float, work: Array, size: int) -> float:
+    """The components that `_as_normals` listed."""
+    weight, mean, inverse_sd = work[0], work[1], work[2]
+    if lower == upper:
+        total = _normal_density(lower, weight, mean, inverse_sd, size)
+    elif lower == -math.inf:
+        total = _normal_tail(upper, 1.0, weight, mean, inverse_sd, size)
+    elif upper == math.inf:
+        total = _normal_tail(lower, -1.0, weight, mean, inverse_sd, size)
+    else:
+        total = _normal_between(lower, upper, weight, mean, inverse_sd, size)
+    if total > SMALLEST:
+        return math.log(total)
+    value = -math.inf
+    for c in range(size):
+        if weight[c] > 0:
+            value = log_add(value, math.log(weight[c]) + _log_normal(lower, upper, mean[c], 1 / inverse_sd[c]))
+    return value
+
+
+@bare
+def _log_others(
+    lower: float, upper: float, parts: Components, row: int, draw: int, log_pdf: Any, log_cdf: Any, options: Array
+) -> float:
+    """The components that are the noise itself."""
+    weight, mean = parts.weight[_at(parts.weight, row, draw)], parts.mean[_at(parts.mean, row, draw)]
+    sd, spread = parts.sd[_at(parts.sd, row, draw)], parts.spread[_at(parts.spread, row, draw)]
+    peak, total = -math.inf, 0.0
+    for c in range(weight.size):
+        if weight[c] > 0 and not spread[c] > 0:
+            low, high = (lower - mean[c]) / sd[c], (upper - mean[c]) / sd[c]
+            value = log_pdf(low, options) if lower == upper else log_between(log_cdf, low, high, options)
+            if value > peak:
+                peak, total = value, total * math.exp(peak - value)
+            if value > -math.inf:
+                total += weight[c] * math.exp(value - peak) / (sd[c] if lower == upper else 1.0)
+    return peak + math.log(total)
+
+
+@bare
+def log_mass(
+    parts: Components, shape: Shape, log_pdf: Any, log_cdf: Any, lower: Array, upper: Array, work: Array, out: Array
+) -> None:
+    """The log density where the bounds are equal, and otherwise the log probability between them. NaN is skipped."""
+    for row in range(out.shape[0]):
+        for draw in range(out.shape[1]):
+            lows, highs, size = lower[_at(lower, row, draw)], upper[_at(upper, row, draw)], -1
+            for m in range(out.shape[2]):
+                low, high = lows[m], highs[m]
+                if not low <= high or (low == high and math.isinf(low)):
+                    out[row, draw, m] = -math.inf if low == high else math.nan
+                    continue
+                size = _as_normals(parts, shape, row, draw, work) if size < 0 else size
+                value = _log_normals(low, high, work, size)
+                if shape.nodes.size:
+                    options = shape.options[draw]
+                    value = log_add(value, _log_others(low, high, parts, row, draw, log_pdf, log_cdf, options))
+                out[row, draw, m] = value if low == high else min(value, 0.0)

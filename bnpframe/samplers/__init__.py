@@ -1,0 +1,1 @@
+"""Compiled moves, by subject. docs/samplers.md derives them."""

@@ -1,0 +1,1 @@
+"""Moves that are conjugate given the waist: coefficients, atoms, their covariance, and the errors' variance."""

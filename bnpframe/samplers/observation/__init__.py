@@ -1,0 +1,1 @@
+"""Moves that read the responses themselves, and fill the waist or do without it."""

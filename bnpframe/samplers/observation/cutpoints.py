@@ -1,0 +1,71 @@
+"""Ordinal cutpoints, updated with the latent responses summed out.
+
+The cutpoints that users see are iid N(0, sd^2), sorted. Here their mean, negated, is the first coefficient, so that
+the Gaussian block moves them all at once. `cuts` holds their deviations from that mean, between -inf and inf.
+"""
+
+from typing import Any, NamedTuple
+
+from ...engine.jit import bare
+from ..arrays import Array, Fixed, Rng
+from ..special import log_between
+from ..variates import accept, normal
+
+
+class Ordinal(NamedTuple):
+    by_category: Array
+    category_start: Array
+    cuts: Array
+    predictor: Array
+    link_options: Array
+
+
+@bare
+def _log_category(ordinal: Ordinal, log_cdf: Any, c: int, lower: float, upper: float) -> float:
+    total = 0.0
+    for i in ordinal.by_category[ordinal.category_start[c] : ordinal.category_start[c + 1]]:
+        mean = ordinal.predictor[i]
+        total += log_between(log_cdf, lower - mean, upper - mean, ordinal.link_options)
+    return total
+
+
+@bare
+def draw_cutpoints(
+    rng: Rng,
+    ordinal: Ordinal,
+    fixed: Fixed,
+    log_cdf: Any,
+    cut_moves: Array,
+    cut_steps: Array,
+    cut_sd: float,
+    category_fit: Array,
+) -> None:
+    """Random-walk Metropolis: move m shifts the cutpoints from `cut_moves[m, 0]` to `cut_moves[m, 1]` together."""
+    cuts, now, trial = ordinal.cuts, category_fit[0], category_fit[1]
+    for c in range(now.size):
+        now[c] = _log_category(ordinal, log_cdf, c, cuts[c], cuts[c + 1])
+    for m in range(len(cut_moves)):
+        first, last, shift = cut_moves[m, 0], cut_moves[m, 1], cut_steps[m] * normal(rng)
+        if not (cuts[first - 1] < cuts[first] + shift and cuts[last] + shift < cuts[last + 1]):
+            continue
+        gain = 0.0
+        for c in range(first - 1, last + 1):
+            trial[c] = _log_category(
+                ordinal, log_cdf, c, cuts[c] + shift * (c >= first), cuts[c + 1] + shift * (c < last)
+            )
+            gain += trial[c] - now[c]
+            if c >= first:
+                gain -= shift * (cuts[c] - fixed.beta[0] + shift / 2) / cut_sd**2
+        if accept(rng, gain):
+            for c in range(first - 1, last + 1):
+                now[c] = trial[c]
+                cuts[c] += shift * (c >= first)
+    mean = 0.0
+    for cut in cuts[1:-1]:
+        mean += cut / (cuts.size - 2)
+    for c in range(cuts.size):
+        cuts[c] -= mean
+    fixed.beta[0] -= mean
+    for i in range(ordinal.predictor.size):
+        fixed.fixed_part[i] -= mean
+        ordinal.predictor[i] -= mean

@@ -1,0 +1,72 @@
+"""The Python script that repeats a sitting at the workbench."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ..._version import __version__
+from ...assembly.choices import name_of
+from ...results import Results
+from ...views.source import fit_lines, literal
+from .stages import Stage
+
+
+@dataclass(eq=False)
+class Fitted:
+    """A fit, with the data it was made from and the statements for whatever has been looked at since."""
+
+    name: str
+    """Also its variable in the script."""
+    result: Results
+    data_lines: tuple[str, ...]
+    looks: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        priors = dict.fromkeys(map(name_of, self.result.model._spec.choices.priors.values()))
+        return f"{self.name}: {self.result.model.formula}" + (f", {' and '.join(priors)}" if priors else "")
+
+
+@dataclass(frozen=True)
+class Aside:
+    """Statements about some state of the data."""
+
+    data_lines: tuple[str, ...]
+    statement: str
+    needs_fit: bool = False
+
+    def precedes(self, fit: Fitted) -> bool:
+        return not self.needs_fit and fit.data_lines[: len(self.data_lines)] == self.data_lines
+
+
+def script(stage: Stage | None, fits: Sequence[Fitted], asides: Sequence[Aside], compared: Sequence[str]) -> str:
+    blocks: list[list[str]] = []
+    done: tuple[str, ...] = ()
+
+    def prepare(lines: tuple[str, ...]) -> None:
+        nonlocal done
+        blocks.append(list(lines[len(done) :] if lines[: len(done)] == done else lines))
+        done = lines
+
+    # Each aside goes before the first fit that builds on its data, so that the data are prepared once.
+    waiting = sorted(asides, key=lambda aside: len(aside.data_lines))
+    for fit in fits:
+        for aside in [aside for aside in waiting if aside.precedes(fit)]:
+            prepare(aside.data_lines)
+            blocks.append([aside.statement])
+            waiting.remove(aside)
+        prepare(fit.data_lines)
+        blocks.append([*fit_lines(fit.result, fit.name), *fit.looks.values()])
+    for aside in waiting:
+        prepare(aside.data_lines)
+        blocks.append([aside.statement])
+    if compared:
+        blocks.append([f"print(bnp.compare({{{', '.join(f'{literal(name)}: {name}' for name in compared)}}}))"])
+    if stage is not None:
+        prepare(stage.lines)
+    body = "\n\n".join("\n".join(block) for block in blocks if block)
+    draws = ".plot." in body or "bnp.explore." in body
+    head = (
+        f'"""Made by the bnpframe {__version__} workbench. Run it in the folder that holds the files it names."""\n\n'
+    )
+    head += "import matplotlib.pyplot as plt\n\n" * draws + "import bnpframe as bnp\n\n"
+    return head + body + "\n" + "\nplt.show()\n" * draws

@@ -1,0 +1,123 @@
+"""The subcommands that sample: `fit` and `extend`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import bnpframe as bnp
+
+from ..building import make_model
+from . import arguments
+
+if TYPE_CHECKING:
+    from ...results import Results
+
+_PLUGIN = "NAME[:OPTIONS]"
+_progress = click.option(
+    "--progress/--no-progress", default=None, help="Show a bar on standard error.  [default: on a terminal]"
+)
+
+
+def _count(name: str, default: int, help: str) -> Any:
+    return click.option(name, type=int, metavar="N", default=default, show_default=True, help=help)
+
+
+def _finish(result: "Results", wanted: int, out: Path | None, form: str) -> None:
+    from .output import print_summary
+
+    try:
+        if out:
+            result.save(out)
+            click.echo(f"Saved the fit to {out}", err=True)
+    finally:  # a fit that cannot be saved is still shown
+        print_summary(result.summary(), form, converged=result.converged)
+    if result.posterior.sizes["draw"] < wanted:
+        click.get_current_context().exit(130)
+
+
+@click.command(short_help="Fit a model and print its summary.")
+@click.argument("data")
+@click.argument("formula")
+@click.option(
+    "--prior",
+    metavar=_PLUGIN,
+    multiple=True,
+    help="The mixing prior. For one term, write GROUP=NAME[:OPTIONS] and repeat.  [default: normal]",
+)
+@click.option("--kernel", metavar=_PLUGIN, default="normal", show_default=True, help="The law of the errors.")
+@click.option("--link", metavar=_PLUGIN, default="identity", show_default=True, help="The kind of response.")
+@click.option("--coef", metavar=_PLUGIN, default="normal", show_default=True, help="The prior on the coefficients.")
+@click.option("--weights", metavar="EXPRESSION", help="The rows' precisions: a column, or such as 1/vi.")
+@click.option(
+    "--missing", type=click.Choice(["drop", "raise"]), default="drop", help="Drop incomplete rows, or refuse them."
+)
+@_count("--draws", 2000, "Kept draws in each chain.")
+@_count("--burn", 1000, "Sweeps discarded at the start.")
+@_count("--thin", 1, "Sweeps for each kept draw.")
+@_count("--chains", 4, "Independent chains.")
+@click.option("--seed", type=int, metavar="N", help="Gives the same draws again.")
+@click.option("--out", metavar="FIT.nc", type=arguments.NEW_FILE, help="Save the fit, for the other commands.")
+@arguments.force
+@arguments.read
+@arguments.output_format
+@_progress
+def fit(
+    data: str,
+    formula: str,
+    prior: tuple[str, ...],
+    kernel: str,
+    link: str,
+    coef: str,
+    weights: str | None,
+    missing: str,
+    out: Path | None,
+    force: bool,
+    read: tuple[str, ...],
+    form: str,
+    **sampling: Any,
+) -> None:
+    """Fit FORMULA to DATA, a file or a bundled data set, and print the summary.
+
+    OPTIONS are option=value, with commas between. 'bnpframe plugins' lists the names, and 'bnpframe plugins dp' one's
+    options. Ctrl-C keeps the draws so far.
+
+    \b
+    Examples:
+      bnpframe fit galaxies "velocity ~ 1" --prior dp --seed 1
+      bnpframe fit nlschools "lang ~ IQ + (1 | class)" --prior "dp:alpha=Gamma(1,1)" --out fit.nc
+      bnpframe fit melanoma "Surv(time, status == 1) ~ thickness" --link log
+      bnpframe fit trials.csv "yi ~ 1 + (1 | study)" --weights 1/vi --kernel normal:sigma2=1
+    """
+    from ...formula import check_allowlist
+
+    if out:
+        arguments.check_new_file(out, force)
+    if "~" in data and "~" not in formula and not Path(data).exists():
+        raise bnp.BnpframeError("The data come first and the formula second: bnpframe fit DATA FORMULA.")
+    chosen = {kind: arguments.plugin(kind, text) for kind, text in (("kernel", kernel), ("link", link), ("coef", coef))}
+    chosen["prior"] = arguments.priors(prior)
+    model = make_model(formula, arguments.open_data(data, read)[0], **chosen, weights=weights, missing=missing)
+    if out:  # what cannot be saved is refused now, not after the run
+        check_allowlist(formula, weights=weights, on=model._spec.choices.on, columns=model.data.columns)
+    _finish(model.fit(**sampling), sampling["draws"], out, form)
+
+
+@click.command(short_help="Add draws to a saved fit.")
+@arguments.fit_file
+@_count("--draws", 2000, "Further draws in each chain.")
+@click.option("--out", metavar="FIT.nc", type=arguments.NEW_FILE, required=True, help="Where to save the longer fit.")
+@arguments.force
+@arguments.output_format
+@_progress
+def extend(saved: str, draws: int, out: Path, force: bool, form: str, progress: bool | None) -> None:
+    """Go on with a saved fit, exactly as if it had never stopped, and print the new summary.
+
+    \b
+    Examples:
+      bnpframe extend fit.nc --draws 4000 --out longer.nc
+      bnpframe extend fit.nc --out fit.nc --force
+    """
+    arguments.check_new_file(out, force)
+    result = bnp.load(saved)
+    _finish(result.extend(draws, progress=progress), result.posterior.sizes["draw"] + draws, out, form)

@@ -1,0 +1,1 @@
+"""A fit as pictures, pages and source code."""

@@ -1,0 +1,70 @@
+"""The predictive law of some fitted rows taken together, which is what their histogram or survival curve estimates."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from ...draws.fit import Fit
+from ...formula import Design, Matrix
+from ...predict import budget
+from ...predict.functionals import Functional
+from ...predict.laws import AveragedLaw
+from ...predict.prediction import band, check_level
+from ...predict.predictor import Predictor, Query
+
+MOST_ROWS = 500
+"""Of more distinct rows than this, a sample is averaged."""
+
+EFFORT = 4
+"""A picture takes this fraction of the work that a table of predictions may."""
+
+
+def averaged(fit: Fit, rows: np.ndarray, functional: Functional, level: float) -> xr.Dataset:
+    """Each row keeps its own covariates, groups and weight."""
+    check_level(level)
+    design, shares = _representatives(fit, np.flatnonzero(rows))
+    chosen, points = Query(fit, design, 1.0 if design.weights is None else design.weights), len(functional.points)
+    width = chosen.width()
+    predictor = Predictor(chosen, budget.choose_draws([chosen], EFFORT * len(shares) * width * functional.evaluations))
+    law = AveragedLaw(predictor, slice(0, None), shares, predictor.draws * (width + 2 * points))
+    estimate, draws = functional(law)
+    values = zip(("estimate", "lower", "upper"), (estimate[0], *band(draws[0], level, axis=0)), strict=True)
+    return xr.Dataset({name: ("point", array) for name, array in values})
+
+
+def _representatives(fit: Fit, places: np.ndarray) -> tuple[Design, np.ndarray]:
+    model, design = fit.model, fit.model.design
+    columns: list[np.ndarray] = [
+        design.x.values,
+        design.offset,
+        model.weights,
+        *([design.on.values] if design.on else []),
+    ]
+    for term in design.terms:
+        columns += [term.z.values] if term.over_rows else [term.z.values, term.codes]
+    table = np.column_stack([values[places] for values in columns])
+    _, first, counts = np.unique(table, axis=0, return_index=True, return_counts=True)
+    if len(first) > MOST_ROWS:
+        # A systematic sample of the sorted rows is far closer to the whole than a random one.
+        steps = (np.arange(MOST_ROWS) + 0.5) * len(places) / MOST_ROWS
+        sampled, counts = np.unique(np.searchsorted(np.cumsum(counts), steps), return_counts=True)
+        first = first[sampled]
+    return _take(design, places[first]), counts / counts.sum()
+
+
+def _take(design: Design, places: np.ndarray) -> Design:
+    def rows_of(matrix: Matrix) -> Matrix:
+        return replace(matrix, values=matrix.values[places])
+
+    return replace(
+        design,
+        index=design.index[design.kept][places],
+        kept=np.ones(len(places), bool),
+        x=rows_of(design.x),
+        offset=design.offset[places],
+        terms=tuple(replace(term, z=rows_of(term.z), codes=term.codes[places]) for term in design.terms),
+        on=design.on and rows_of(design.on),
+        response=None,
+        weights=None if design.weights is None else design.weights[places],
+    )

@@ -1,0 +1,120 @@
+"""Plots that check a fit against its data."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from ...answers.answers import Answers
+from ...draws.sampling import whole_number
+from ...errors import BnpframeError
+from ...predict.functionals import default_name, missing_moment
+from . import drawing, smoothing, style
+from .observed import Observed, column, is_continuous
+from .predictive import DATA, response_grid, steps
+from .scene import in_sentence, quantity_name
+
+NAMED_OUTLIERS = 3
+
+
+def why_no_residuals(result: Answers) -> str | None:
+    model = result._fit.model
+    if not Observed.of(result._fit).exact.any():
+        return "every response is censored"
+    why = missing_moment(model, 2, not model.link.discrete)
+    return why and f"the predictive variance is infinite, since {why}"
+
+
+def residuals(result: Answers, against: str | None, ax: Axes | None) -> Figure:
+    fit, kept = result._fit, result._fit.model.design.kept
+    if why := why_no_residuals(result):
+        raise BnpframeError(f"This fit has no standardized residuals: {why}. Use plot.ppc().")
+    values, name = result.resid_std[kept], against
+    if against is not None:
+        along = column(fit, against, "against")
+    else:
+        along = result.fittedvalues[kept]
+        name = f"Fitted {in_sentence(quantity_name(fit, default_name(fit.model, False), False))}"
+        if np.ptp(along.to_numpy()) <= 1e-9 * along.abs().max():
+            along, name = pd.Series(np.flatnonzero(kept)), "Row number"
+    figure, panel = style.axes(ax)
+    if pd.api.types.is_numeric_dtype(along) and along.dtype != bool:
+        x = along.to_numpy(dtype=float)
+    else:
+        codes, levels = pd.factorize(along, sort=True)
+        x = codes + np.random.default_rng(0).uniform(-0.2, 0.2, len(codes))
+        drawing.name_places(panel.xaxis, list(levels))
+    seen = np.isfinite(values.to_numpy()) & np.isfinite(x)
+    x, y, labels = x[seen], values.to_numpy()[seen], values.index[seen]
+    outside = np.abs(y) > 2
+    drawing.dots(panel, x[~outside], y[~outside], style.colour(0))
+    drawing.dots(panel, x[outside], y[outside], style.colour(1), s=14)
+    for row in np.argsort(-np.abs(y))[: min(NAMED_OUTLIERS, outside.sum())]:
+        look: dict[str, Any] = {"xytext": (4, 0), "textcoords": "offset points", "fontsize": 8, "va": "center"}
+        panel.annotate(style.literal(labels[row]), (x[row], y[row]), color=style.INK, **look)
+    if is_continuous(along[seen], 10):
+        panel.plot(*smoothing.regression(x, y, 1.5 * smoothing.regression_bandwidth(x)), color=style.INK, linewidth=1.3)
+    drawing.zero_line(panel)
+    for limit in (-2, 2):
+        panel.axhline(limit, color=style.MUTED, linewidth=0.8, linestyle="--")
+    style.label(panel, name, "Standardized residual", title=f"{outside.sum():,} of {len(y):,} rows lie beyond 2")
+    return figure
+
+
+def ppc(result: Answers, n: int, seed: int | None, ax: Axes | None) -> Figure:
+    model, seen = result._fit.model, Observed.of(result._fit)
+    replicates = result.simulate(n=whole_number(n, "n", 1), seed=seed).values[:, model.design.kept]
+    figure, panel = style.axes(ax)
+    if model.link.discrete:
+        _shares(panel, seen, replicates, model.labels)
+    elif seen.exact.all() and model.link.linear and np.ptp(seen.lower):
+        _densities(panel, seen.lower, replicates, response_grid(result))
+    else:
+        _survivals(panel, seen, replicates, response_grid(result))
+    panel.set_ylim(bottom=0)
+    style.label(panel, seen.name)
+    style.legend(panel)
+    return figure
+
+
+def _shares(ax: Any, seen: Observed, replicates: np.ndarray, labels: tuple[Any, ...]) -> None:
+    places = np.arange(len(labels))
+    shares = np.column_stack([(replicates == label).mean(axis=1) for label in labels])
+    ax.bar(places, np.mean(seen.lower[:, None] == places, axis=0), color=DATA, width=0.7, label="Observed")
+    x = places + np.linspace(-0.25, 0.25, len(shares))[:, None]
+    drawing.dots(ax, x.ravel(), shares.ravel(), style.colour(0), label="Replicated", zorder=2)
+    drawing.name_places(ax.xaxis, labels)
+    style.label(ax, y="Share of rows")
+
+
+def _spaghetti(ax: Any, grid: np.ndarray, curves: list[np.ndarray]) -> None:
+    lines = [np.column_stack([grid, curve]) for curve in curves]
+    look: dict[str, Any] = {"linewidths": 0.7, "alpha": float(np.clip(15 / len(lines), 0.05, 0.8))}
+    ax.add_collection(LineCollection(lines, colors=style.colour(0), label="Replicated", **look))
+    ax.set_xlim(grid[0], grid[-1])
+
+
+def _densities(ax: Any, y: np.ndarray, replicates: np.ndarray, grid: np.ndarray) -> None:
+    """One bandwidth for all, so that smoothing blurs the data and the replicates alike."""
+    width = max(0.8 * smoothing.regression_bandwidth(y), 1.5 * (grid[1] - grid[0]))
+
+    def smooth(values: np.ndarray) -> np.ndarray:
+        near = values[(values > grid[0] - 4 * width) & (values < grid[-1] + 4 * width)]
+        if not len(near):
+            return np.zeros(len(grid))
+        return np.interp(grid, *smoothing.density(near, width), left=0, right=0) * len(near) / len(values)
+
+    _spaghetti(ax, grid, [smooth(values) for values in replicates])
+    ax.plot(grid, smooth(y), color=style.INK, linewidth=2, label="Observed")
+    style.label(ax, y="Density")
+
+
+def _survivals(ax: Any, seen: Observed, replicates: np.ndarray, grid: np.ndarray) -> None:
+    """Replicates are not censored, and the estimate from the data allows for its censoring."""
+    _spaghetti(ax, grid, [1 - np.searchsorted(np.sort(row), grid, side="right") / len(row) for row in replicates])
+    times, left = steps(seen, np.ones(len(seen.lower), bool), grid[0])
+    ax.step(times, left, where="post", color=style.INK, linewidth=2, label=seen.estimator)
+    style.label(ax, y="Survival probability")

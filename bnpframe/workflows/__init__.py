@@ -1,0 +1,1 @@
+"""Functions that make or take whole models and results."""

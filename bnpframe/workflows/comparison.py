@@ -1,0 +1,64 @@
+"""`compare`: models side by side by leave-one-out cross-validation."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..diagnostics import criteria
+from ..errors import BnpframeError
+from ..results import Results
+
+
+def _responses(result: Results) -> np.ndarray:
+    """On their own scale, so that links can be compared."""
+    model = result._fit.model
+    if model.link.discrete:
+        return np.unique(model.category, return_inverse=True)[1][None]
+    response = model.design.response
+    assert response is not None
+    if response.values is not None:
+        return np.tile(response.values.to_numpy(dtype=float), (2, 1))
+    return np.stack([response.lower, response.upper])  # type: ignore[list-item]
+
+
+def _check_same_rows(results: Mapping[str, Results]) -> None:
+    (first_name, first), *others = results.items()
+    design = first._fit.model.design
+    for name, result in others:
+        other, names = result._fit.model.design, f"{first_name!r} and {name!r}"
+        if not design.index[design.kept].equals(other.index[other.kept]):
+            raise BnpframeError(
+                f"{names} were fitted to different rows ({design.n_rows:,} and {other.n_rows:,} of them), so they "
+                "cannot be compared. Drop the rows that either lacks, and fit both again."
+            )
+        if first._fit.model.link.discrete != result._fit.model.link.discrete:
+            raise BnpframeError(
+                f"Of {names} one gives probabilities and the other densities, which cannot be compared."
+            )
+        if not np.array_equal(_responses(first), _responses(result)):
+            raise BnpframeError(
+                f"{names} were fitted to different responses, so they cannot be compared. "
+                "To compare y with log(y), keep y in the formula and use link='log'."
+            )
+
+
+def compare(results: Mapping[str, Results]) -> pd.DataFrame:
+    """Fits to the same rows, the best predictor first.
+
+    `elpd_diff` is each fit's shortfall from the best in PSIS-LOO, and `diff_se` is its standard error.
+    A difference within two standard errors is a tie.
+    """
+    if not isinstance(results, Mapping) or not results or not all(isinstance(r, Results) for r in results.values()):
+        raise BnpframeError("compare takes a dict of results by name, such as {'linear': first, 'dp': second}.")
+    _check_same_rows(results)
+    loos = {name: criteria.loo(r._fit.model.design, r._pointwise, f"{name}: ") for name, r in results.items()}
+    order = sorted(results, key=lambda name: -loos[name].elpd)
+    rows = {}
+    for name in order:
+        difference = results[name]._pointwise["elpd"] - results[order[0]]._pointwise["elpd"]
+        row = {"elpd_loo": loos[name].elpd, "se": loos[name].se}
+        row |= {"elpd_diff": difference.sum(), "diff_se": criteria.standard_error(difference)}
+        statistics = results[name].fit_stats().reindex(["p_loo", "WAIC", "LPML", "R2", "D", "high_pareto_k"])
+        rows[name] = row | statistics.to_dict() | {"converged": results[name].converged}
+    return pd.DataFrame.from_dict(rows, orient="index").astype({"high_pareto_k": int}).rename_axis("model")
