@@ -215,7 +215,8 @@ class Plan:
 
     def _writable(self, owner: Owner, writes: Iterable[str] | None) -> frozenset[Variable]:
         hosts = owner.host._visible()
-        own = {variable for variable in self._visible().values() if variable not in hosts.values()}
+        lent = {variable for variable in hosts.values() if variable.name.startswith(self._prefix)}
+        own = set(self._visible().values()) - set(hosts.values()) | lent  # an array shown to the host stays its owner's
         names = owner.may_write & set(hosts) if writes is None else {writes} if isinstance(writes, str) else set(writes)
         for name in sorted(names):
             if self[name] not in own and name not in owner.may_write:

@@ -12,7 +12,6 @@ from bnpframe.sdk import (
     Distribution,
     Hyper,
     InverseGamma,
-    Phase,
     Plan,
     Rng,
     Term,
@@ -22,12 +21,12 @@ from bnpframe.sdk import (
     verbatim,
 )
 
-from . import _probit_cells as cells
-from . import _probit_seating as seating
-from ._probit_cells import MEAN, SD
+from . import _probit_reallocation as reallocation
+from . import _probit_sampler as sampler
+from ._probit_sampler import MEAN, SD
 
-TRIES_ROWS = 5000
-"""How many rows a pass may reseat, over all its tries."""
+PASS_BUDGET = 450
+"""A sweep repeats its steps while they touch fewer rows than this in all. A tuning choice, not derived."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class InfiniteProbits(CovariatePrior):
     select: bool = option(False, "whether the weights' coefficients have spike-and-slab priors")
 
     mixes = "intercept"
-    add_log_weight = cells.add_log_cell
+    add_log_weight = sampler.add_log_cell
 
     def check(self) -> None:
         if self.weight_heteroscedastic and self.weight_sigma2 is not None:
@@ -59,34 +58,24 @@ class InfiniteProbits(CovariatePrior):
         return term.standardizer if self.weight_v is None else np.eye(len(term.on_names))
 
     def build(self, plan: Plan, term: Term) -> None:
-        (v, sigma2), on = self._law(term), term.on @ self._scaling(term)
-        (n, d), learnt = on.shape, isinstance(sigma2, Distribution) and not self.weight_heteroscedastic
+        v, sigma2 = self._law(term)
+        on = term.on @ self._scaling(term)
+        n, d = on.shape
+        learnt = isinstance(sigma2, Distribution) and not self.weight_heteroscedastic
         sizes = np.sqrt(np.mean(on**2, axis=0))
-        plan.constant(
-            on=on.T,
-            on_sizes=np.where(sizes > 0, sizes, 1),
-            weight_v=v,
-            tries=int(np.clip(TRIES_ROWS / n, 2, 24 if d > 1 else 4)),
-        )
+        plan.constant(on=on.T, on_rms=np.where(sizes > 0, sizes, 1), weight_v=v)
         plan.constant(varying_sd=self.weight_heteroscedastic, selecting=self.select)
         plan.constant(hyperpriors=encode_hyperpriors([sigma2] if learnt else []))
         plan.constant(weight_log_odds=np.where(self.select & (np.arange(d) > 0), 0.0, np.inf))
-        plan.state(weight_coefs=np.zeros((2, d)), trial_coefs=np.zeros((2, d)), weight_included=np.ones(d, np.int64))
-        plan.state(
-            weight_table=np.zeros((2, n)), trial_table=np.zeros((2, n)), position=np.zeros(n), offers=np.zeros(n)
-        )
-        plan.state(weight_products=np.zeros((d + 1, d)), weight_variances=np.zeros((2, d)))
-        plan.state(weight_work=np.zeros((d + 1, d + 1)))
+        plan.state(weight_coefs=np.zeros((2, d)), weight_included=np.ones(d, np.int64))
+        plan.state(weight_table=np.zeros((2, n)), offers=np.zeros(n))
+        plan.state(trial_coefs=np.zeros((2, d)), trial_table=np.zeros((2, n)), latents=np.zeros(n))
         plan.keep("weight_coefs")
-        plan.step(cells.offer_cells, term.allocation)
+        plan.step(sampler.offer_cells, term.allocation, writes=())
         self.allocate(plan, term)
-        plan.state(order=np.arange(n), uniforms=np.zeros(n), cell_stats=np.zeros((seating.CELLS, seating.STATS)))
-        plan.state(cumulative_chance=np.zeros(2 * seating.REACH + 2))
-        plan.step(seating.reseat_rows, Phase.EFFECTS)
-        for step in (cells.draw_positions, cells.regress_positions, cells.spread_positions, cells.carry_rows):
-            plan.step(step, Phase.EFFECTS)
-        plan.step(cells.renumber_cells, Phase.EFFECTS)
-        plan.repeat(term.passes(budget=450, most=4))
+        reallocation.declare(plan, n, d)
+        sampler.declare(plan, d)
+        plan.repeat(term.passes(budget=PASS_BUDGET, most=4))
 
         def start(arrays: Mapping[str, Any], rng: Rng) -> None:
             low, high = support(sigma2)
@@ -94,25 +83,28 @@ class InfiniteProbits(CovariatePrior):
             slopes = term.standardizer[:, 1:] @ rng.choice([-2.0, 2.0], d - 1) / math.sqrt(max(d - 1, 1))
             arrays["weight_coefs"][MEAN] = coefs = np.linalg.solve(self._scaling(term), slopes)
             arrays["weight_coefs"][SD, 0] = math.log(variance)
-            position = on @ coefs + math.sqrt(min(variance, 4)) * rng.standard_normal(n)
-            arrays["offers"][:] = np.clip(np.ceil(position), -12, 12)
+            latents = on @ coefs + math.sqrt(min(variance, 4)) * rng.standard_normal(n)
+            arrays["offers"][:] = np.clip(np.ceil(latents), -12, 12)
 
         plan.start(start)
 
     def _locate(self, coefs: np.ndarray, on: np.ndarray, term: Term) -> tuple[np.ndarray, np.ndarray]:
         """m and s, as rows x draws."""
         on = on @ self._scaling(term)
-        return on @ coefs[:, MEAN].T, np.exp(np.clip(on @ coefs[:, SD].T, -cells.WIDEST, cells.WIDEST) / 2)
+        log_variance = np.clip(on @ coefs[:, SD].T, -sampler.MOST_LOG_VARIANCE, sampler.MOST_LOG_VARIANCE)
+        return on @ coefs[:, MEAN].T, np.exp(log_variance / 2)
 
     def weights(
         self, kept: Mapping[str, np.ndarray], tags: np.ndarray, on: np.ndarray, term: Term
     ) -> tuple[np.ndarray, np.ndarray]:
         mean, sd = self._locate(kept["weight_coefs"], on, term)
-        distance, width = np.abs(tags - 0.5 - mean[..., None]) / sd[..., None], 0.5 / sd[..., None]
+        distance = np.abs(tags - 0.5 - mean[..., None]) / sd[..., None]
+        width = 0.5 / sd[..., None]
         return special.ndtr(width - distance) - special.ndtr(-width - distance), special.erf(0.25 / sd)
 
     def report(self, kept: Mapping[str, np.ndarray], term: Term) -> dict[str, np.ndarray]:
-        coefs, scaling = kept["weight_coefs"], self._scaling(term)
+        coefs = kept["weight_coefs"]
+        scaling = self._scaling(term)
         found = {"weight_beta": coefs[:, MEAN] @ scaling.T}
         if self.weight_heteroscedastic:
             found["weight_lambda"] = coefs[:, SD] @ scaling.T
@@ -125,13 +117,15 @@ class InfiniteProbits(CovariatePrior):
         return found
 
     def simulate(self, term: Term, rng: Rng) -> tuple[np.ndarray, dict[str, Any]]:
-        (v, sigma2), d = self._law(term), len(term.on_names)
+        v, sigma2 = self._law(term)
+        d = len(term.on_names)
         coefs = rng.normal(0, math.sqrt(v), (2, d)) * (
             (rng.random((2, d)) < 0.5) | (np.arange(d) == 0) | (not self.select)
         )
         if not self.weight_heteroscedastic:
             variance = sigma2.draw(rng) if isinstance(sigma2, Distribution) else sigma2
-            coefs[MEAN], coefs[SD] = coefs[MEAN] * math.sqrt(variance), np.eye(d)[0] * math.log(variance)
+            coefs[MEAN] = coefs[MEAN] * math.sqrt(variance)
+            coefs[SD] = np.eye(d)[0] * math.log(variance)
         mean, sd = self._locate(coefs[None], term.on, term)
         reported = self.report({"weight_coefs": coefs[None]}, term)
         return np.ceil(rng.normal(mean, sd))[:, 0], {name: values[0] for name, values in reported.items()}

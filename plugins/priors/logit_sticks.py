@@ -8,7 +8,16 @@ from scipy import special
 
 from bnpframe.sdk import CovariatePrior, Phase, Plan, Rng, Term, option
 
-from . import _logit_moves as moves
+from . import _logit_sampler as sampler
+
+ROOM = 32
+"""Sticks stored at the start. They double as needed."""
+
+TRIES = 12
+"""Births, deaths and perturbations proposed in a pass. A tuning choice, not derived."""
+
+PASS_BUDGET = 1000
+"""A sweep repeats its steps while they touch fewer rows than this in all. A tuning choice, not derived."""
 
 
 @dataclass(frozen=True)
@@ -18,7 +27,7 @@ class LogitSticks(CovariatePrior):
     weight_v: float | None = option(None, "the prior variance of the sticks' coefficients, in your units", above=0)
 
     least_tag = 0
-    add_log_weight = moves.add_log_stick
+    add_log_weight = sampler.add_log_stick
 
     def _sd(self, term: Term) -> float:
         slopes = len(term.on_names) - 1
@@ -29,19 +38,22 @@ class LogitSticks(CovariatePrior):
         return on @ term.standardizer if self.weight_v is None else on
 
     def build(self, plan: Plan, term: Term) -> None:
-        (n, d), room = term.on.shape, 32
-        plan.constant(on=self._scaled(term.on, term), weight_sd=self._sd(term), tries=12)
-        plan.state(sticks=np.zeros((room, d)), weight_table=np.zeros((room, n)), grows=True)
+        n, d = term.on.shape
+        plan.constant(on=self._scaled(term.on, term), weight_sd=self._sd(term), tries=TRIES)
+        plan.state(sticks=np.zeros((ROOM, d)), weight_table=np.zeros((ROOM, n)), grows=True)
         plan.state(n_sticks=np.zeros(1, np.int64), offers=np.zeros(n))
         plan.state(stick_work=np.zeros((d + 1, d)), trial_stick=np.zeros(d))
         plan.keep("n_sticks")
         plan.keep("sticks", count="n_sticks")
-        for step in (moves.draw_sticks, moves.swap_sticks, moves.offer_sticks):
-            plan.step(step, term.allocation)
+        plan.step(sampler.draw_sticks, term.allocation, writes=["full"])
+        plan.step(sampler.swap_sticks, term.allocation, writes=["tags", "full"])
+        plan.step(sampler.offer_sticks, term.allocation, writes=["full"])
         self.allocate(plan, term)
-        plan.step(moves.recut_sticks, Phase.EFFECTS)
-        plan.step(moves.reach_neighbour, Phase.KEEP)
-        plan.repeat(term.passes(budget=1000, most=7))
+        plan.step(
+            sampler.birth_death_sticks, Phase.EFFECTS, writes=["labels", "count", "sizes", "variances", "tags", "full"]
+        )
+        plan.step(sampler.draw_next_stick, Phase.KEEP, writes=["full"])
+        plan.repeat(term.passes(budget=PASS_BUDGET, most=7))
 
         def start(arrays: Mapping[str, Any], rng: Rng) -> None:
             along = term.on @ term.standardizer @ rng.standard_normal(d) + 0.01 * rng.standard_normal(n)
@@ -59,7 +71,9 @@ class LogitSticks(CovariatePrior):
         return np.take_along_axis(stop, tags.astype(int)[None], axis=-1), np.full(stop.shape[:2], 0.5)
 
     def simulate(self, term: Term, rng: Rng) -> tuple[np.ndarray, dict[str, Any]]:
-        on, labels, j = self._scaled(term.on, term), np.zeros(term.n_units, np.int64), 0
+        on = self._scaled(term.on, term)
+        labels = np.zeros(term.n_units, np.int64)
+        j = 0
         while (walking := labels == j).any():
             stop = special.expit(on[walking] @ rng.normal(0, self._sd(term), on.shape[1]))
             labels[walking] += rng.random(len(stop)) >= stop
