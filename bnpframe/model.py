@@ -14,12 +14,11 @@ import xarray as xr
 from .assembly import equations
 from .assembly.choices import Choices
 from .assembly.prior_draws import draw_responses
-from .assembly.response import hint_if_binary
 from .assembly.specification import Specification
-from .draws import sampling
 from .engine.progress import Progress
 from .engine.run import Run
 from .errors import BnpframeError
+from .fitting import sampling
 from .formula import parse, warn_if_collinear
 from .io.tables.columns import load_frame
 from .predict import budget
@@ -64,11 +63,9 @@ class Model:
         choices = Choices.resolve(parse(formula).groups, prior, kernel, link, coef)
         context = _callers_names(f"{formula} {weights if isinstance(weights, str) else ''} {choices.on}")
         self._spec = Specification(formula, load_frame(data), choices, weights, missing, context)
-        choices.coef.describe(self._spec.structure.coefs)  # refuses a misspelt coefficient now, not at the fit
-        design = self._spec.design
-        warn_if_collinear(design.x)
-        if design.response and not choices.link.discrete:
-            hint_if_binary(design.response)
+        self._spec.check_plugins()
+        warn_if_collinear(self._spec.design.x)
+        self._spec.structure.response.advise()
 
     @classmethod
     def _of(cls, spec: Specification) -> Self:
@@ -94,11 +91,11 @@ class Model:
 
     def steps(self) -> pd.DataFrame:
         """The steps of one pass of the sampler, in order, with what each draws."""
-        groups = {term.scope: term.group for term in self._spec.structure.terms}
+        groups = {term.scope: term.group for term in self._spec.structure.bars}
         rows = [
             (
                 step.phase.name.lower(),
-                groups.get(step.scope.partition(".")[0], ""),
+                next((groups[scope] for scope in step.scope.split(".") if scope in groups), ""),
                 step.name,
                 (inspect.getdoc(getattr(step.function, "py_func", step.function)) or "").partition("\n")[0],
             )

@@ -99,6 +99,11 @@ def entry_of(plugin: object) -> Entry | None:
     return next((entry for entry in entries() if entry.plugin is plugin), None)
 
 
+def is_built_in(plugin: object) -> bool:
+    entry = entry_of(plugin)
+    return entry is not None and entry.package == "bnpframe"
+
+
 def plugins() -> pd.DataFrame:
     """A table of the installed plugins: `kind`, `name`, `package` and `summary`."""
     listed = [find(kind, name) for kind in KINDS for name in names(kind)]

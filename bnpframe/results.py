@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from .answers.answers import Answers
-from .draws import sampling
-from .draws.fit import Fit
 from .engine.progress import Progress
 from .engine.run import Run
+from .fitting import sampling
+from .fitting.fit import Fit
 
 if TYPE_CHECKING:
     from .views.plots.plots import Plots

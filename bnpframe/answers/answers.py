@@ -9,10 +9,9 @@ import xarray as xr
 
 from ..diagnostics import criteria, quantities
 from ..diagnostics.ties import spike_warning
-from ..draws import sampling
-from ..draws.fit import Fit
-from ..draws.posterior import build_posterior
 from ..errors import ConvergenceWarning, warn
+from ..fitting import sampling
+from ..fitting.fit import Fit
 from ..io.summary import Summary
 from ..predict import clusters, mixing
 from ..predict.simulation import simulate
@@ -25,7 +24,7 @@ class Answers(Estimates):
     def __init__(self, fit: Fit, posterior: xr.Dataset | None = None) -> None:
         self._fit = fit
         self._fits = [fit]
-        self.posterior = build_posterior(fit) if posterior is None else posterior
+        self.posterior = fit.build_posterior() if posterior is None else posterior
 
     @cached_property
     def _quantities(self) -> list[quantities.Quantity]:
@@ -76,11 +75,7 @@ class Answers(Estimates):
     def resid(self) -> pd.Series:
         """The response less `fittedvalues`. Categories count from 0, and a censored row has none."""
         model = self._fit.model
-        if model.link.discrete:
-            y = model.category
-        else:
-            y = np.where(model.bounds.exact, model.link.from_latent(model.bounds.typical), np.nan)
-        return criteria.by_row(model.design, y - self._fitted[model.design.kept], "resid")
+        return criteria.by_row(model.design, model.response.observed.values - self._fitted[model.design.kept], "resid")
 
     @property
     def resid_std(self) -> pd.Series:
@@ -95,20 +90,15 @@ class Answers(Estimates):
     @property
     def random_effects(self) -> Any:
         """The groups' posterior mean effects: a frame, or a dict of them if there are several factors."""
-        fit, found = self._fit, {}
-        for term in fit.model.terms:
-            if not term.design.over_rows:
-                mean = sum(trace.totals[f"{term.scope}.effect"] for trace in fit.run.traces) / (fit.chains * fit.draws)
-                values = mean @ term.to_user.T - fit.absorbed(term).mean(axis=0)
-                found[term.group] = pd.DataFrame(values, term.design.levels.rename(term.group), list(term.columns))
+        found = {term.group: term.mean_effects(self._fit) for term in self._fit.model.bars if not term.design.over_rows}
         return next(iter(found.values())) if len(found) == 1 else found
 
     @property
     def cov_re(self) -> Any:
         """The posterior mean covariance of G: a frame, or a dict of them if there are several terms."""
         fit, found = self._fit, {}
-        for term in fit.model.terms:
-            cov = term.to_user @ fit.cov_of_g(term, np.arange(fit.draws)).mean(axis=0) @ term.to_user.T
+        for term in fit.model.bars:
+            cov = term.to_user @ term.cov_of_g(fit, np.arange(fit.draws)).mean(axis=0) @ term.to_user.T
             found[term.group] = pd.DataFrame(cov, list(term.columns), list(term.columns))
         return next(iter(found.values())) if len(found) == 1 else found
 
@@ -136,11 +126,11 @@ class Answers(Estimates):
 
     def coclustering(self, group: str | None = None) -> xr.DataArray:
         """For each pair of units, the posterior probability that they share a cluster."""
-        return clusters.coclustering(self._fit, self._fit.term(group, clusters=True))
+        return clusters.coclustering(self._fit, self._fit.mixture(group))
 
     def partition(self, group: str | None = None, loss: str = "vi") -> pd.Series:
         """The partition of least expected "vi" or "binder" loss. Clusters count from 0, the largest first."""
-        term = self._fit.term(group, clusters=True)
+        term = self._fit.mixture(group)
         found, design = clusters.partition(self._fit, term, loss), self._fit.model.design
         if term.design.over_rows and not design.kept.all():
             return criteria.by_row(design, found.to_numpy(), "cluster")
@@ -148,12 +138,12 @@ class Answers(Estimates):
 
     def cluster_profiles(self, group: str | None = None, loss: str = "vi") -> pd.DataFrame:
         """For each cluster of `partition`: its size, its members' coefficients, and the means of their data."""
-        term = self._fit.term(group, clusters=True)
+        term = self._fit.mixture(group)
         return clusters.profiles(self._fit, term, clusters.partition(self._fit, term, loss))
 
     def n_clusters(self, group: str | None = None) -> pd.Series:
         """The posterior probability of each number of occupied clusters."""
-        counts = pd.Series(self.posterior[f"n_clusters{self._fit.term(group, clusters=True).suffix}"].values.ravel())
+        counts = pd.Series(self.posterior[f"n_clusters{self._fit.mixture(group).suffix}"].values.ravel())
         return counts.value_counts(normalize=True).sort_index().rename("probability").rename_axis("n_clusters")
 
     def mixing_density(
@@ -166,7 +156,7 @@ class Answers(Estimates):
         level: float = 0.95,
     ) -> xr.Dataset:
         """The density of one coefficient under G, with a band. Atoms are smoothed by a normal of sd `bandwidth`."""
-        return mixing.mixing_density(self._fit, self._fit.term(group), coef, values, bandwidth, level)
+        return mixing.mixing_density(self._fit, self._fit.bar(group), coef, values, bandwidth, level)
 
     def to_arviz(self, log_likelihood: bool = True) -> xr.DataTree:
         """The posterior and each row's log likelihood, in ArviZ's layout.

@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from ..diagnostics import monte_carlo
-from ..draws.fit import Fit
 from ..draws.posterior import scalars
 from ..errors import BnpframeError
+from ..fitting.fit import Fit
 from ..io.summary import Summary
 from ..predict import effects, prediction
-from ..predict.functionals import Functional
+from ..predict.functionals import read_functional
 
 Focal = Mapping[str, Any] | str | Sequence[str]
 
@@ -86,7 +86,7 @@ class Estimates(ABC):
         A known group uses its own effect; an unseen one, or `groups="new"`, integrates over G. `weight` is the rows'
         precision. `latent=True` describes the latent response, and `draws=True` adds the functional in each draw.
         """
-        functional = Functional.parse(self._fits[0].model, what, y, q, latent)
+        functional = read_functional(self._fits[0].model.response, what, y, q, latent)
         return prediction.predict(self._fits, data, functional, groups, weight, level, draws)
 
     def effects(
@@ -107,7 +107,7 @@ class Estimates(ABC):
         `others` treats the remaining covariates: at their "mean" or at "zero"; the functional averaged over the rows
         ("partial") or over k-means centres ("clustered"); or the functional of the averaged law ("marginal").
         """
-        functional = Functional.parse(self._fits[0].model, what, y, q, latent)
+        functional = read_functional(self._fits[0].model.response, what, y, q, latent)
         return effects.effects(self._fits, focal, functional, others, weight, level, draws)
 
     def contrast(
@@ -130,5 +130,5 @@ class Estimates(ABC):
 
         `at` holds further covariates at given values. The other arguments are those of `effects`.
         """
-        functional = Functional.parse(self._fits[0].model, what, y, q, latent)
+        functional = read_functional(self._fits[0].model.response, what, y, q, latent)
         return effects.contrast(self._fits, (covariate, a, b), at, functional, others, weight, level, draws)

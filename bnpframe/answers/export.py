@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ..diagnostics import criteria
-from ..draws.fit import Fit
+from ..fitting.fit import Fit
 from ..predict import budget
 from ..predict.predictor import Query
 

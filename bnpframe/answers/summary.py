@@ -3,14 +3,14 @@
 import pandas as pd
 import xarray as xr
 
-from ..assembly.choices import name_of
 from ..diagnostics.monte_carlo import describe
-from ..diagnostics.quantities import Quantity, Verdict
+from ..diagnostics.quantities import Verdict
 from ..diagnostics.ties import spike_warning
-from ..draws.fit import Fit
-from ..formula import INTERCEPT
+from ..draws.posterior import Quantity
+from ..fitting.fit import Fit
 from ..formula.encoder import WEIGHTS
 from ..io.summary import Summary, format_number
+from ..protocols.binding import name_of
 
 
 def summarize(
@@ -40,19 +40,8 @@ def _facts(fit: Fit, chains: int) -> list[tuple[str, str]]:
     facts.append(("Rows", f"{model.n_rows:,}" + (f" ({dropped:,} dropped: missing)" if dropped else "")))
     if weights := fit.spec.encoder.weights:
         facts.append(("Weights", "an array" if weights == WEIGHTS else weights))
-    for term in model.terms:
-        units = "rows" if term.design.over_rows else f"{term.group} ({term.info.n_units:,} groups)"
-        facts.append(("Prior", f"{name_of(term.prior)} over {units}"))
-    facts.append(("Link", name_of(model.link)))
-    if model.ordinal:
-        facts.append(("Categories", " < ".join(map(str, model.labels))))
-    elif model.link.discrete:
-        facts.append(("Event", f"{model.labels[1]} ({model.category.sum():,} rows)"))
-    else:
-        facts.append(("Kernel", name_of(model.kernel) + (", heteroscedastic" if model.variance_group else "")))
-    if model.censored:
-        counts = {kind: count for kind, count in model.bounds.counts().items() if count}
-        facts.append(("Censoring", ", ".join(f"{count:,} {kind}" for kind, count in counts.items())))
+    facts += [fact for term in model.terms for fact in term.facts()]
+    facts += [("Link", name_of(model.response.link)), *model.response.facts()]
     facts.append(
         ("Draws", f"{chains} x {fit.draws:,}" + (f", thinned by {schedule.thin}" if schedule.thin > 1 else ""))
     )
@@ -60,12 +49,7 @@ def _facts(fit: Fit, chains: int) -> list[tuple[str, str]]:
 
 
 def _statistics(fit: Fit, statistics: dict[str, float]) -> list[tuple[str, str]]:
-    model, remarks = fit.model, []
-    if not (model.link.discrete or model.link.linear):
-        remarks.append(f"{name_of(model.link)} scale")
-    if model.censored:
-        remarks.append(f"{model.bounds.exact.sum():,} observed rows")
-    remark = f" ({', '.join(remarks)})" if remarks else ""
+    remark = f" ({about})" if (about := fit.model.response.statistics_remark()) else ""
     facts = [("R-squared", f"{statistics['R2']:z.3f}{remark}")] if "R2" in statistics else []
     if "D" in statistics:
         facts.append(("D", format_number(statistics["D"], 5) + remark))
@@ -73,23 +57,5 @@ def _statistics(fit: Fit, statistics: dict[str, float]) -> list[tuple[str, str]]
 
 
 def _notes(fit: Fit) -> list[str]:
-    model, notes = fit.model, []
-    if spikes := spike_warning(fit):
-        notes.append(spikes)
-    if any(term.prior.mixes for term in model.terms):
-        notes.append(
-            "The weights depend on covariates, so the coefficients are only a part of each covariate's effect. "
-            "Read effects from result.effects(). The verdict rests on sigma2, n_clusters and the predictions above."
-        )
-    elif any(term.exchangeable and (term.fixed_place >= 0).any() for term in model.terms):
-        notes.append(
-            "A mixed coefficient is its mean over the mixture. Its sd is that of G, and base sd that of G's atoms."
-        )
-    if model.variance_group:
-        notes.append("Each cluster has its own variance, and sigma2 is their average over the units.")
-    always = [
-        name for name, mixed in zip(model.coefs.names, model.coefs.mixed, strict=True) if mixed and name != INTERCEPT
-    ]
-    if model.coef.selects and always:
-        notes.append(f"Always included, because they stand in a bar: {', '.join(always)}.")
-    return notes
+    terms = sorted(fit.model.terms, key=lambda term: (not term.hides_effects, term is fit.model.fixed))
+    return list(dict.fromkeys(filter(None, [spike_warning(fit), *(note for term in terms for note in term.notes())])))

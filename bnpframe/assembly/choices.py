@@ -5,14 +5,14 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal, Self
 
 from .. import registry
-from ..dist import Distribution, InverseGamma
+from ..dist import InverseGamma
 from ..errors import BnpframeError, did_you_mean
 from ..formula import ROWS
 from ..protocols.binding import title
 from ..protocols.coef import CoefPrior
 from ..protocols.kernel import Kernel
 from ..protocols.link import ContinuousLink, DiscreteLink, Link
-from ..protocols.plugin import check_decorated
+from ..protocols.plugin import Plugin, check_decorated
 from ..protocols.prior import Prior
 
 BASES: dict[str, tuple[type, ...]] = {
@@ -66,11 +66,6 @@ def as_plugin(kind: str, value: Any) -> Any:
     return value
 
 
-def name_of(plugin: object) -> str:
-    entry = registry.entry_of(type(plugin))
-    return entry.name if entry else type(plugin).__name__
-
-
 @dataclass(frozen=True)
 class Choices:
     priors: dict[str, Prior]
@@ -89,6 +84,10 @@ class Choices:
         return cls(_priors(groups, prior), *chosen)
 
     @property
+    def plugins(self) -> list[Plugin]:
+        return [*self.priors.values(), self.kernel, self.link, self.coef]
+
+    @property
     def implicit(self) -> Literal["intercept", "all"] | None:
         """What a term over rows mixes if the formula does not write one."""
         if ROWS not in self.priors:
@@ -100,13 +99,10 @@ class Choices:
         over_rows: Any = self.priors.get(ROWS)
         return (over_rows.on or True) if over_rows and over_rows.mixes else None
 
-    def variance_group(self, weighted: bool) -> str | None:
-        """The term whose atoms carry their own variances. Refuses what the link or the coefficient prior rules out."""
+    def variance_group(self) -> str | None:
+        """The term whose atoms carry their own variances. Refuses what the coefficient prior rules out."""
         asked, sigma2 = self.kernel.heteroscedastic, self.kernel.sigma2
         mixtures = [group for group, prior in self.priors.items() if prior.clusters]
-        if self.link.discrete:
-            _check_discrete(self, weighted)
-            return None
         if asked is None:
             asked = ROWS in mixtures and not isinstance(sigma2, float) and not self.coef.scales_with_sigma2
         if asked is False:
@@ -127,24 +123,6 @@ class Choices:
         if len(mixtures) > 1 and ROWS not in mixtures:
             raise BnpframeError(f"Name the term that carries the variances, as in heteroscedastic={mixtures[0]!r}.")
         return ROWS if ROWS in mixtures else mixtures[0]
-
-
-def _check_discrete(choices: Choices, weighted: bool) -> None:
-    refused = {
-        "weights": weighted,
-        "a heteroscedastic kernel": bool(choices.kernel.heteroscedastic),
-        "sigma2": choices.kernel.sigma2 not in (None, 1.0),
-        title(choices.kernel): not choices.kernel.gaussian,
-    }
-    for what, present in refused.items():
-        if present:
-            raise BnpframeError(
-                f"You cannot use {what} with {title(choices.link)}: a binary or ordinal link fixes the law and the "
-                "scale of the errors. Leave it out, or use a continuous response."
-            )
-    for name, value in choices.link.parameters().items():
-        if isinstance(value, Distribution):
-            raise BnpframeError(f"The option {name} of {title(choices.link)} must be a number, not {value}.")
 
 
 def _priors(groups: tuple[str, ...], given: Any) -> dict[str, Prior]:

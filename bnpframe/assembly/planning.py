@@ -1,90 +1,52 @@
-"""Declares a model's plan: the waist, then each plugin's share of the sweep."""
+"""Declares a model's plan: the waist, then each owner's share of the sweep."""
 
-from collections.abc import Mapping
-from typing import Any
-
-import numpy as np
-
-from ..engine.plan import Phase, Plan
+from .. import registry
+from ..engine.plan import Phase, Plan, contents
+from ..engine.writes import check_writes
 from ..protocols import noise
-from ..protocols.kernel import build_kernel
+from ..protocols.binding import title
+from ..protocols.coef import is_plainly_gaussian
 from ..samplers.gaussian import variance
-from ..samplers.observation import latents
-from ..terms.gaussian_block import GaussianBlock
-from .discrete import build_discrete
-from .independence import build_independence
-from .mixture import build_mixture, declare_mixture
 from .structure import Structure
 
 
 def build_plan(model: Structure) -> Plan:
-    plan = Plan()
-    _declare_rows(model, plan)
-    model.variance.declare(plan)
-    blocks = [GaussianBlock(model, plan, term) for term in model.terms] or [GaussianBlock(model, plan, None)]
-    for block in blocks:
-        if block.term and block.term.prior.clusters:
-            declare_mixture(model, block.plan, block.term)
-    _declare_variances(model, plan, blocks)
-    model.coef.declare(plan, model.coefs)
-    plan.constant(
-        log_cdf=noise.log_cdf(model.noise),
-        link_options=np.zeros(0) if not model.link.discrete else noise.fixed_options(model.noise),
-    )
-    if build_independence(model, plan):
-        return plan
-    if model.link.discrete:
-        build_discrete(model, plan)
-    else:
-        _build_continuous(model, plan)
-    for block in blocks:
-        if block.term and block.term.prior.clusters:
-            build_mixture(model, block)
-        elif block.term:
-            block.term.prior.build(block.plan, block.term.info)
-        block.add_steps()
-    if model.variance.learnt:
-        if model.summarized:
-            blocks[0].plan.step(variance.square_products, Phase.HYPER)
-        else:
-            plan.step(variance.square_rows, Phase.HYPER, shards=model.shards)
-        model.variance.add_steps(plan)
+    plan = _declare(model)
+    if model.context.summarized and any(step.owner and step.takes(plan["predictor"]) for step in contents(plan).steps):
+        model.context.summarized = False  # cross-products would leave the predictor that this plugin reads out of date
+        plan = _declare(model)
     return plan
 
 
-def _declare_rows(model: Structure, plan: Plan) -> None:
-    """Where the rows are summarized, chains share these arrays and no step takes them."""
-    n, p = model.x.shape
-    target = np.zeros(n) if model.link.discrete else model.bounds.typical
-    predictor = model.design.offset + model.pilot.centre
-    (plan.state if model.link.discrete or model.censored else plan.constant)(target=target)
-    (plan.constant if model.noise.gaussian else plan.state)(precision=model.weights)
-    (plan.constant if model.summarized else plan.state)(predictor=predictor, fixed_part=np.zeros(n))
-    plan.constant(x=model.x.T, row_weights=model.weights, n_rows=n, shards=model.shards)
-    plan.state(beta=np.zeros(p), gram=np.zeros((p, p)), score=np.zeros(p))
-    plan.keep("beta")
-
-    def start(arrays: Mapping[str, Any], rng: np.random.Generator) -> None:
-        arrays["beta"][:] = model.pilot.beta + 2 * model.pilot.beta_se * rng.standard_normal(p)
-        if not model.summarized:
-            arrays["fixed_part"][:] = np.einsum("ji,j->i", arrays["x"], arrays["beta"])
-            arrays["predictor"][:] += arrays["fixed_part"]
-
-    plan.start(start)
-
-
-def _declare_variances(model: Structure, plan: Plan, blocks: list[GaussianBlock]) -> None:
-    carrier = next((block.plan for block in blocks if block.term and block.term.carries_variance), None)
-    if carrier is None:
-        model.variance.declare_common(plan, model.n_rows, model.shards)
-        return
-    carrier.state(squares=np.zeros((len(carrier["variances"].value) * model.shards, 2)), grows=True)
-    plan.constant(sigma2=carrier["variances"], owner=carrier["slot"], n_variances=carrier["count"])
-    plan.constant(squares=carrier["squares"])
+def _declare(model: Structure) -> Plan:
+    plan, context, response = Plan(), model.context, model.response
+    plan.constant(row_weights=response.weights, n_rows=model.n_rows, shards=context.shards)
+    response.declare(plan)
+    response.variance.declare(plan)
+    model.fixed.declare_arrays(plan)
+    declare_coefficient_prior, add_coefficient_step = model.fixed.prior_steps(plan)
+    adders = [term.declare(plan, add_coefficient_step) for term in model.terms]
+    if model.variance_term is None:
+        response.variance.declare_common(plan, model.n_rows, context.shards)
+    declare_coefficient_prior()
+    if len(model.terms) == 1 and is_plainly_gaussian(context.coef) and response.sample_directly(plan):
+        return plan
+    response.add_steps(plan)
+    for add_steps in adders:
+        add_steps()
+    if response.variance.learnt:
+        if not context.summarized:
+            plan.step(variance.square_rows, Phase.HYPER, shards=context.shards)
+        response.variance.add_steps(plan)
+    return plan
 
 
-def _build_continuous(model: Structure, plan: Plan) -> None:
-    if model.censored:
-        plan.constant(censored=np.flatnonzero(~model.bounds.exact), lower=model.bounds.lower, upper=model.bounds.upper)
-        plan.step(latents.impute_censored, Phase.LATENT)
-    build_kernel(model.kernel, plan.scope("kernel"))
+def check_plugins(model: Structure, plan: Plan, *, built_in_too: bool = False) -> None:
+    """Refuse a plugin that would give a wrong posterior. That takes compiling, so tests vouch for the built-in ones."""
+    plugins = model.choices.plugins
+    doubted = {title(plugin) for plugin in plugins if built_in_too or not registry.is_built_in(type(plugin))}
+    if title(model.response.noise) in doubted:
+        noise.check_symmetric(model.response.noise)
+    for step in contents(plan).steps:
+        if step.owner in doubted:
+            check_writes(step)

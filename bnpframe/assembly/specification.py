@@ -1,19 +1,34 @@
 """A formula, its data and its plugins, with the sweep that they compile to."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from .. import registry
 from ..engine.scheduler import Sweep
 from ..errors import BnpframeError
-from ..formula import learn
+from ..formula import check_allowlist, learn
+from ..protocols.resolved import Resolved
+from ..responses import find_spellings
 from .choices import Choices
-from .planning import build_plan
+from .planning import build_plan, check_plugins
 from .structure import Structure
 
 MOST_COEFFICIENTS = 5000
+
+
+def check_shareable(
+    formula: str,
+    *,
+    weights: str | None = None,
+    on: bool | str | None = None,
+    columns: Iterable[object],
+    context: Mapping[str, Any] | None = None,
+) -> None:
+    """Refuse what a formula from a saved file or a web form may not contain. `context` holds a script's own names."""
+    check_allowlist(formula, weights=weights, on=on, columns=columns, spellings=find_spellings(context or {}))
 
 
 class Specification:
@@ -25,17 +40,35 @@ class Specification:
         weights: Any,
         missing: str,
         context: Mapping[str, Any],
+        resolved: Resolved | None = None,
     ) -> None:
-        self.choices, self.missing, self.context = choices, missing, context
+        """`resolved` holds the default priors of a saved fit. Without it, they are worked out from the data."""
+        self.choices = choices
+        self.missing = missing
+        self.context = context
+        self.resolved = resolved or Resolved()
         self.encoder, self.design = learn(
-            formula, frame, weights=weights, missing=missing, implicit=choices.implicit, on=choices.on, context=context
+            formula,
+            frame,
+            weights=weights,
+            missing=missing,
+            implicit=self.resolved.value("implicit", lambda: choices.implicit),
+            on=choices.on,
+            context=context,
+            spellings=find_spellings(context),
         )
         if (p := len(self.design.x.columns)) > MOST_COEFFICIENTS:
             raise BnpframeError(
                 f"The fixed part has {p:,} columns, and the limit is {MOST_COEFFICIENTS:,}. "
                 "Use bnp.ridge, or write a factor with many levels as a group term, (1 | factor)."
             )
-        self.structure = Structure(self.design, choices)
+        self.structure = Structure(self.design, choices, self.resolved)
+
+    def check_plugins(self) -> None:
+        """Have any mistake in a plugin, or in its options, refused now rather than at the fit."""
+        self.choices.coef.describe(self.structure.fixed.coefs)
+        if not all(registry.is_built_in(type(plugin)) for plugin in self.choices.plugins):
+            check_plugins(self.structure, self.sweep.plan)
 
     def complete_rows(self) -> pd.DataFrame:
         """The kept rows, with lags and the like worked out, so that any subset of them means the same."""

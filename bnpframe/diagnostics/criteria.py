@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..assembly.response import read_bounds, read_categories
-from ..draws.fit import Fit
 from ..errors import warn
+from ..fitting.fit import Fit
 from ..formula import Design
 from ..predict import budget
-from ..predict.functionals import missing_moment, score_moments
-from ..predict.laws import RowLaws, chunks, log_mean
+from ..predict.laws import RowLaws
 from ..predict.prediction import encode
 from ..predict.predictor import Predictor, Query
+from ..responses.laws import chunks, log_mean
 from .monte_carlo import half_width
 from .psis import leave_one_out
 
@@ -51,16 +50,16 @@ class Residuals:
 
 
 def residuals(fit: Fit, own_cluster: bool = False) -> Residuals:
-    model, latent = fit.model, not fit.model.link.discrete
-    y = np.where(model.bounds.exact, model.bounds.lower, np.nan) if latent else model.category.astype(float)
+    response = fit.model.response
+    y, latent = response.residual_values, response.residuals_are_latent
     nothing = np.full(len(y), np.nan)
-    if missing_moment(model, 1, latent) or np.isnan(y).all():
+    if response.missing_moment(1, latent) or np.isnan(y).all():
         return Residuals(nothing, nothing, {})
-    raw, variance, squares, d = _errors(Query.observed(fit, model.design, own_cluster), y)
+    raw, variance, squares, d = _errors(Query.observed(fit, fit.model.design, own_cluster), y)
     statistics: dict[str, float] = {}
     if (total := np.nansum((y - np.nanmean(y)) ** 2)) > 0:
         statistics |= _with_half_width("R2", 1 - squares / total, fit.chains)
-    if missing_moment(model, 2, latent):
+    if response.missing_moment(2, latent):
         return Residuals(raw, nothing, statistics)
     return Residuals(raw, variance, statistics | _with_half_width("D", d, fit.chains))
 
@@ -74,19 +73,20 @@ def _errors(rows: Query, y: np.ndarray) -> tuple[np.ndarray, ...]:
 
     D is a mean over draws, and the sum of squares is one to first order, so batch means give their Monte Carlo errors.
     """
-    model = rows.fit.model
-    width = rows.width(moments_only=not model.link.discrete)
-    work = len(y) * width * (4 * len(model.labels) if model.link.discrete else 1)
+    response = rows.fit.model.response
+    latent = response.residuals_are_latent
+    width = rows.width(moments_only=latent)
+    work = len(y) * width * (1 if latent else response.moments_cost)
     predictor = Predictor(rows, budget.choose_draws([rows], SUMMARY_HASTE * work))
 
     def measure(chunk: slice) -> tuple[np.ndarray, ...]:
         law, seen = RowLaws(predictor, chunk), ~np.isnan(y[chunk])
-        mean, variance = score_moments(np.exp(law.log_categories())) if model.link.discrete else law.moments(True)
+        mean, variance = law.moments(latent)
         raw, errors = y[chunk] - mean.mean(axis=1), y[chunk][seen, None] - mean[seen]
         squares = 2 * raw[seen] @ errors - raw[seen] @ raw[seen]
         return raw, variance.mean(axis=1) + mean.var(axis=1), squares, np.sum(errors**2 + variance[seen], axis=0)
 
-    pieces = budget.in_parallel(measure, list(chunks(len(y), predictor.draws * (width + 2 + len(model.labels)))))
+    pieces = budget.in_parallel(measure, list(chunks(len(y), predictor.draws * (width + 2 + len(response.labels)))))
     raw, variance, squares, d = zip(*pieces, strict=True)
     return np.concatenate(raw), np.concatenate(variance), np.sum(squares, axis=0), np.sum(d, axis=0)
 
@@ -95,24 +95,17 @@ def log_likelihood(
     fit: Fit, design: Design, own_cluster: bool = False, positions: np.ndarray | None = None
 ) -> Iterator[np.ndarray]:
     """Chunks of rows x draws, on the response's own scale. By default the budget chooses the draws."""
-    model, rows = fit.model, Query.observed(fit, design, own_cluster)
+    response, rows = fit.model.response, Query.observed(fit, design, own_cluster)
     assert design.response is not None
     width = rows.width()
     if positions is None:
-        work = design.n_rows * width * (1 if model.noise.gaussian else budget.SLOW_NOISE)
+        work = design.n_rows * width * response.evaluation_cost
         positions = budget.choose_draws([rows], work, LEAST_DRAWS)
     predictor = Predictor(rows, positions)
-    if model.link.discrete:
-        category = read_categories(design.response, model.link, model.labels)
-    else:
-        bounds = read_bounds(design.response, model.link)
+    likelihood = response.log_likelihood(design.response)
 
     def evaluate(chunk: slice) -> np.ndarray:
-        if model.link.discrete:
-            lower, upper = predictor.cuts.T[category[chunk]], predictor.cuts.T[category[chunk] + 1]
-            return RowLaws(predictor, chunk).log_mass(lower[..., None], upper[..., None])[..., 0]
-        logs = RowLaws(predictor, chunk).log_mass(bounds.lower[chunk, None, None], bounds.upper[chunk, None, None])
-        return logs[..., 0] + bounds.log_slope[chunk, None]
+        return likelihood(RowLaws(predictor, chunk), chunk)
 
     return budget.in_parallel(evaluate, list(chunks(design.n_rows, predictor.draws * (width + 2))))
 

@@ -1,115 +1,45 @@
 """The quantities that a summary shows, and the verdict on their convergence."""
 
-from dataclasses import dataclass
-from itertools import combinations
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
-from ..assembly.term import BarTerm
-from ..draws.fit import Fit
-from ..draws.posterior import scalars
-from ..predict.functionals import missing_moment, score_moments
+from ..draws.posterior import Quantity
+from ..fitting.fit import Fit
 from ..predict.laws import RowLaws
 from ..predict.predictor import Predictor, Query
-from ..protocols.binding import learnt
-from ..samplers.partitions.random_measure import DIFFUSE
 from .monte_carlo import rhat_and_ess
 
 MOST_RHAT, LEAST_ESS = 1.05, 100
 PREDICTIONS = ("Predictions", "Latent predictions")
-MOST_CORRELATED = 4
-"""Correlations are listed for terms with at most this many coefficients."""
-
-
-@dataclass(frozen=True)
-class Quantity:
-    section: str
-    label: str
-    draws: np.ndarray
-    """Chains x draws."""
-    watched: bool = True
-    """Whether the verdict rests on it."""
-
-    @property
-    def name(self) -> str:
-        """As a sentence would have it."""
-        group = self.section.removeprefix("Effects ")
-        return self.label if group == self.section else f"{self.label} {group}"
 
 
 def quantities(fit: Fit, posterior: xr.Dataset) -> list[Quantity]:
-    model = fit.model
-    moving = any(term.prior.mixes for term in model.terms)
-    found = [
-        Quantity(section, str(label), posterior[name].values[..., place], not moving)
-        for name, dim, section in (("beta", "coef", "Coefficients"), ("cutpoints", "cut", "Cutpoints"))
-        if name in posterior
-        for place, label in enumerate(posterior[dim].values)
-    ]
-    for term in model.terms:
-        found += _of_term(fit, term, posterior, watched=not moving)
-    if not model.link.discrete:
-        if model.variance.learnt:
-            found.append(Quantity("Errors", "sigma2", posterior["sigma2"].values))
-        found += [Quantity("Errors", name, posterior[name].values, False) for name in learnt(model.kernel)]
-    return found + (_predictions(fit) if moving else [])
-
-
-def _of_term(fit: Fit, term: BarTerm, posterior: xr.Dataset, watched: bool) -> list[Quantity]:
-    section, found = f"Effects of {term.group}", []
-    if term.exchangeable and (term.fixed_place >= 0).any():
-        found += [
-            Quantity(section, f"sd[{name}]", sd, watched)
-            for name, sd in zip(term.columns, _sd_of_g(fit, term), strict=True)
-        ]
-    if term.covariance.learnt:
-        base = _of_base(term, posterior[f"cov{term.suffix}"].values)
-        found += [Quantity(section, label, draws, watched) for label, draws in base.items()]
-    if term.prior.clusters:
-        found.append(Quantity(section, "n_clusters", posterior[f"n_clusters{term.suffix}"].values))
-    for name in term.prior.report(fit.scope(term, np.arange(1)), term.info):
-        for label, draws in scalars(posterior, name + term.suffix).items():
-            if draws.dtype == bool or not term.prior.mixes or label == name:  # coefficients of weights have no sign
-                found.append(Quantity(section, name + label.removeprefix(name + term.suffix), draws, False))
-    return found
-
-
-def _of_base(term: BarTerm, cov: np.ndarray) -> dict[str, np.ndarray]:
-    """The sds of T, and where it is G's own covariance and small, its free correlations."""
-    sd, names, blocks = np.sqrt(np.einsum("...ii->i...", cov)), term.columns, term.covariance.blocks
-    found = {f"{'base sd' if term.prior.clusters else 'sd'}[{name}]": sd[a] for a, name in enumerate(names)}
-    if not term.prior.clusters and len(names) <= MOST_CORRELATED:
-        pairs = [(a, b) for a, b in combinations(range(len(names)), 2) if blocks[a] == blocks[b]]
-        found |= {f"corr[{names[a]}, {names[b]}]": cov[..., a, b] / (sd[a] * sd[b]) for a, b in pairs}
-    return found
-
-
-def _sd_of_g(fit: Fit, term: BarTerm) -> np.ndarray:
-    """Coefficients x chains x draws."""
-    shares, sizes = fit[f"{term.scope}.shares"], fit[f"{term.scope}.sizes"]
-    centred = fit[f"{term.scope}.atoms"] - np.repeat(fit.mean_of_g(term), fit[f"{term.scope}.n_atoms"][:, 0], axis=0)
-    variance = fit.sum_by_draw(term, shares[:, None] * (centred @ term.to_user.T) ** 2)
-    base = np.einsum("ab,dbc,ac->da", term.to_user, fit[f"{term.scope}.cov"], term.to_user, optimize=True)
-    variance += fit.sum_by_draw(term, shares * (sizes == DIFFUSE))[:, None] * base
-    return np.sqrt(variance).T.reshape(-1, fit.chains, fit.draws)
+    """Where the coefficients are not the effects, the verdict rests on predictions instead."""
+    model, (fixed, *others) = fit.model, fit.model.terms
+    found = [*fixed.quantities(fit, posterior), *model.response.quantities(posterior)]
+    found += [quantity for term in others for quantity in term.quantities(fit, posterior)]
+    found.sort(key=lambda quantity: quantity.section == "Errors")
+    if not model.hides_effects:
+        return found
+    identified = [q.section == "Errors" or q.label == "n_clusters" for q in found]
+    return [
+        q if watched else replace(q, watched=False) for q, watched in zip(found, identified, strict=True)
+    ] + _predictions(fit)
 
 
 def _predictions(fit: Fit) -> list[Quantity]:
     """The predictive mean and density at three rows, spread along the weights' covariates."""
-    model, term = fit.model, next(term for term in fit.model.terms if term.prior.mixes)
+    response = fit.model.response
+    term = next(term for term in fit.model.bars if term.hides_effects)
     along = (term.info.on @ term.info.standardizer).sum(axis=1)
     places = np.argsort(along, kind="stable")[(np.array([0.2, 0.5, 0.8]) * len(along)).astype(int)]
     table = fit.spec.encoder.table.iloc[places]
-    rows = Query(fit, fit.spec.encoder.encode(table, groups=False), model.weights[places])
+    rows = Query(fit, fit.spec.encoder.encode(table, groups=False), response.weights[places])
     law = RowLaws(Predictor(rows, np.arange(fit.draws)), slice(0, len(places)))
-    if model.link.discrete:
-        found = {"mean": score_moments(np.exp(law.log_categories()))[0]}
-    else:
-        y = model.bounds.typical[places, None, None]
-        found = {} if missing_moment(model, 1, latent=True) else {"mean": law.moments(latent=True)[0]}
-        found["density"] = np.exp(law.log_mass(y, y)[..., 0])
-    section = PREDICTIONS[not (model.link.discrete or model.link.linear)]
+    found = response.watch(law, places)
+    section = PREDICTIONS[response.residuals_are_latent and not response.is_latent]
     return [
         Quantity(section, f"{name} at row {label}", draws.reshape(fit.chains, -1))
         for name, values in found.items()

@@ -6,10 +6,12 @@ criterion favours the result, so nothing else would show it.
 
 import numpy as np
 
-from ..draws.fit import Fit
+from ..fitting.fit import Fit
 from ..predict.budget import spaced
-from ..predict.laws import RowLaws, chunks, log_mean
+from ..predict.laws import RowLaws
 from ..predict.predictor import Predictor, Query
+from ..responses.continuous import Continuous
+from ..responses.laws import chunks, log_mean
 
 ROWS, DRAWS = 200, 100
 """How many of each are looked at."""
@@ -23,20 +25,20 @@ LEAST_RISE = np.log(3)
 
 def spike_warning(fit: Fit) -> str | None:
     """What to tell the user, if the predictive density has spikes at tied values."""
-    model = fit.model
-    if model.link.discrete or not any(term.design.over_rows and term.prior.clusters for term in model.terms):
+    model = fit.model.response
+    if not isinstance(model, Continuous) or not model.setting.mixed_rows:
         return None
     bounded = np.flatnonzero(np.isfinite(model.bounds.lower) & np.isfinite(model.bounds.upper))
     values, which, counts = np.unique(model.bounds.typical[bounded], return_inverse=True, return_counts=True)
     tied = np.flatnonzero(counts[which] > 2)
-    if len(values) < 2 or len(tied) < LEAST_SHARE * model.n_rows:
+    if len(values) < 2 or len(tied) < LEAST_SHARE * fit.model.n_rows:
         return None
     gaps = np.diff(values)
     nearest = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf])
     chosen = tied[spaced(len(tied), ROWS)]
     # A pile at a bound, such as zeros, has other values all but touching it.
     aside = np.maximum(nearest[which[chosen]] / 2, 0.01 * np.sqrt(model.pilot.variance / model.weights.mean()))
-    share = np.mean(_rise(fit, bounded[chosen], aside) > LEAST_RISE) * len(tied) / model.n_rows
+    share = np.mean(_rise(fit, model, bounded[chosen], aside) > LEAST_RISE) * len(tied) / fit.model.n_rows
     if share < LEAST_SHARE:
         return None
     return (
@@ -47,9 +49,9 @@ def spike_warning(fit: Fit) -> str | None:
     )
 
 
-def _rise(fit: Fit, places: np.ndarray, aside: np.ndarray) -> np.ndarray:
+def _rise(fit: Fit, model: Continuous, places: np.ndarray, aside: np.ndarray) -> np.ndarray:
     """The log predictive density at each row's response, less the greater of those at this distance on either side."""
-    encoder, model = fit.spec.encoder, fit.model
+    encoder = fit.spec.encoder
     rows = Query(fit, encoder.encode(encoder.table.iloc[places], groups=False), model.weights[places])
     predictor = Predictor(rows, spaced(fit.draws, DRAWS / fit.chains))
     points = model.bounds.typical[places, None, None] + aside[:, None, None] * np.array([0, -1, 1])

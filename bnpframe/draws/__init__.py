@@ -1,1 +1,1 @@
-"""A run's raw draws, and the posterior in the user's terms."""
+"""A run's raw draws, and the containers of the posterior. Nothing here knows any model."""

@@ -1,16 +1,14 @@
-"""The posterior as an xarray Dataset, in the user's terms and free of the clusters' labels."""
+"""The posterior as an xarray Dataset, and the scalars in it."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from scipy import special
 
-from ..assembly.term import BarTerm
 from ..errors import BnpframeError, did_you_mean
-from ..protocols.binding import learnt
-from .fit import Fit
 
 _TAKEN = {"chain", "draw", "coef", "cut", "beta", "sigma2", "cutpoints", "included", "cov", "n_clusters", "entropy"}
 
@@ -22,74 +20,56 @@ def free_name(name: str, taken: Iterable[str]) -> str:
     return name
 
 
-def build_posterior(fit: Fit) -> xr.Dataset:
-    model, first = fit.model, int(fit.model.ordinal)
-    found: dict[str, tuple[tuple[str, ...], np.ndarray]] = {"beta": (("coef",), fit.coefficients[:, first:])}
-    coords: dict[str, Any] = {"chain": np.arange(fit.chains), "draw": np.arange(fit.draws)}
-    coords["coef"] = np.array(model.coefs.names[first:], dtype=str)
-    if model.coef.selects:
-        found["included"] = ("coef",), fit["included"][:, first:].astype(bool)
-    if model.ordinal:
-        found["cutpoints"] = ("cut",), fit["cuts"][:, 1:-1] - fit.coefficients[:, :1]
-        coords["cut"] = [f"{low}|{high}" for low, high in zip(model.labels, model.labels[1:], strict=False)]
-    if not model.link.discrete:
-        found["sigma2"] = (), _sigma2(fit)
-        found |= {name: ((), fit["kernel.options"][:, place]) for name, place in learnt(model.kernel).items()}
-    for term in model.terms:
-        found |= _term_variables(fit, term, coords)
-    variables = {
-        name: (("chain", "draw", *dims), values.reshape(fit.chains, fit.draws, *values.shape[1:]))
-        for name, (dims, values) in found.items()
-    }
-    for term in model.terms:
-        if not term.design.over_rows:
-            variables[f"effect{term.suffix}"] = _effect(fit, term, coords, {*variables, *_TAKEN})
-    return xr.Dataset(variables, coords)
+@dataclass(frozen=True)
+class Quantity:
+    """A line of the summary."""
+
+    section: str
+    label: str
+    draws: np.ndarray
+    """Chains x draws."""
+    watched: bool = True
+    """Whether the verdict rests on it."""
+
+    @property
+    def name(self) -> str:
+        """As a sentence would have it."""
+        group = self.section.removeprefix("Effects ")
+        return self.label if group == self.section else f"{self.label} {group}"
 
 
-def _sigma2(fit: Fit) -> np.ndarray:
-    if fit.model.variance_group is None:
-        return fit["sigma2"][:, 0]
-    term = fit.model.term(fit.model.variance_group)
-    sizes = np.maximum(fit[f"{term.scope}.sizes"], 0)
-    return fit.sum_by_draw(term, sizes * fit[f"{term.scope}.variances"]) / term.info.n_units
+def entries(section: str, variable: xr.DataArray) -> list[Quantity]:
+    """One for each entry of a vector."""
+    labels = variable[variable.dims[2]].values
+    return [Quantity(section, str(label), variable.values[..., place]) for place, label in enumerate(labels)]
 
 
-def _coef_dim(term: BarTerm) -> str:
-    return "mixed_coef" if term.design.over_rows else f"coef{term.suffix}"
+class Posterior:
+    """Collects the variables. Their values come with the chains end to end along the first axis."""
 
+    def __init__(self, chains: int, draws: int) -> None:
+        self.chains = chains
+        self.draws = draws
+        self.coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws)}
+        self._variables: dict[str, Any] = {}
+        self._by_unit: list[tuple[str, pd.Index, np.ndarray, str, np.ndarray]] = []
 
-def _term_variables(fit: Fit, term: BarTerm, coords: dict[str, Any]) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
-    dim = _coef_dim(term)
-    coords[dim] = coords[f"{dim}_2"] = list(term.columns)
-    cov = fit[f"{term.scope}.cov"]
-    found = {"cov": ((dim, f"{dim}_2"), term.to_user @ cov @ term.to_user.T if term.means.any() else cov)}
-    scalars: dict[str, np.ndarray] = {}
-    if term.prior.clusters:
-        entropies = special.entr(np.arange(term.info.n_units + 1) / term.info.n_units)
-        scalars["n_clusters"] = fit[f"{term.scope}.count"][:, 0]
-        scalars["entropy"] = fit.sum_by_draw(term, entropies[np.maximum(fit[f"{term.scope}.sizes"], 0)])
-    reported = scalars | term.prior.report(fit.scope(term), term.info)
-    if any(values.ndim > 1 for values in reported.values()):
-        coords["weight_coef"] = list(term.info.on_names)
-    others = {name: (("weight_coef",)[: values.ndim - 1], values) for name, values in reported.items()}
-    return {name + term.suffix: value for name, value in (found | others).items()}
+    def add(self, name: str, values: np.ndarray, *dims: str) -> None:
+        self._variables[name] = ("chain", "draw", *dims), values.reshape(self.chains, self.draws, *values.shape[1:])
 
+    def add_effects(self, group: str, levels: pd.Index, positions: np.ndarray, dim: str, values: np.ndarray) -> None:
+        """With very many groups they are kept for every second, fourth, ... draw, on a draw axis of their own."""
+        self._by_unit.append((group, levels, positions, dim, values))
 
-def _effect(fit: Fit, term: BarTerm, coords: dict[str, Any], taken: set[str]) -> tuple[tuple[str, ...], np.ndarray]:
-    """With very many groups it is kept for every second, fourth, ... draw, on a draw axis of its own."""
-    positions = np.arange(0, fit.draws, fit.stride(f"{term.scope}.effect"))
-    effect = fit[f"{term.scope}.effect"]
-    if term.means.any():
-        effect = effect @ term.to_user.T
-    if term.exchangeable:
-        effect = effect - fit.absorbed(term)[fit.flat(positions), None]
-    draw, unit = (
-        "draw" if len(positions) == fit.draws else f"draw{term.suffix}",
-        free_name(term.group, {*taken, *coords}),
-    )
-    coords[draw], coords[unit] = positions, np.asarray(term.design.levels)
-    return ("chain", draw, unit, _coef_dim(term)), effect.reshape(fit.chains, len(positions), *effect.shape[1:])
+    def as_dataset(self) -> xr.Dataset:
+        variables, coords = dict(self._variables), dict(self.coords)
+        for group, levels, positions, dim, values in self._by_unit:  # last, so that a group's name hides no other
+            draw = "draw" if len(positions) == self.draws else f"draw_{group}"
+            unit = free_name(group, {*variables, *coords, *_TAKEN})
+            coords |= {draw: positions, unit: np.asarray(levels)}
+            shape = (self.chains, len(positions), *values.shape[1:])
+            variables[f"effect_{group}"] = ("chain", draw, unit, dim), values.reshape(shape)
+        return xr.Dataset(variables, coords)
 
 
 def scalars(posterior: xr.Dataset, names: str | Iterable[str] | None = None) -> dict[str, np.ndarray]:
@@ -108,11 +88,11 @@ def scalars(posterior: xr.Dataset, names: str | Iterable[str] | None = None) -> 
             continue
         label = f"beta[{name}]" if name in posterior["coef"].values else str(name)
         variable = next((str(v) for v in posterior.data_vars if label.startswith(f"{v}[")), None)
-        entries = _flatten(posterior[variable]) if variable else {}
-        if label not in entries:
-            choices = entries or [*posterior.data_vars, *posterior["coef"].values]
+        known = _flatten(posterior[variable]) if variable else {}
+        if label not in known:
+            choices = known or [*posterior.data_vars, *posterior["coef"].values]
             raise BnpframeError(f"The posterior has nothing named {name!r}. {did_you_mean(name, choices)}")
-        found[label] = entries[label]
+        found[label] = known[label]
     return found
 
 

@@ -3,21 +3,24 @@
 from .allowlist import check_allowlist
 from .code import quote
 from .collinear import warn_if_collinear
-from .design import INTERCEPT, ROWS, Design, GroupTerm, Matrix, Response
+from .design import INTERCEPT, ROWS, Design, GroupTerm, Matrix, Recorded
 from .encoder import Encoder
 from .learning import learn, model_columns
+from .response import Arguments, Spelling
 from .syntax import Parsed, parse
 from .table import as_frame
 
 __all__ = [
     "INTERCEPT",
     "ROWS",
+    "Arguments",
     "Design",
     "Encoder",
     "GroupTerm",
     "Matrix",
     "Parsed",
-    "Response",
+    "Recorded",
+    "Spelling",
     "as_frame",
     "check_allowlist",
     "learn",

@@ -1,13 +1,13 @@
 """What a formula from a saved file or a web form may contain. Checking evaluates nothing."""
 
 import ast
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ..errors import BnpframeError, did_you_mean
 from . import library
 from .code import Factor, dotted, from_tree, quoted_name, read_weights
 from .design import ROWS
-from .response import arguments
+from .response import Spelling, find_arguments
 from .syntax import parse, parse_covariates
 
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr)
@@ -16,13 +16,18 @@ _LARGEST_EXPONENT = 100
 
 
 def check_allowlist(
-    formula: str, *, weights: str | None = None, on: bool | str | None = None, columns: Iterable[object]
+    formula: str,
+    *,
+    weights: str | None = None,
+    on: bool | str | None = None,
+    columns: Iterable[object],
+    spellings: Sequence[Spelling] = (),
 ) -> None:
     """Refuse anything but columns, literals, arithmetic, comparisons and the functions that every formula knows."""
     names = dict.fromkeys(map(str, columns))
     parsed = parse(formula)
     assert parsed.response is not None
-    factors = [*arguments(parsed.response).values(), *parsed.written[1:]]
+    factors = [*find_arguments(parsed.response, spellings)[1].values(), *parsed.written[1:]]
     if isinstance(on, str):
         factors += parse_covariates(on).written
     if weights is not None:

@@ -1,6 +1,7 @@
 """The arrays that a formula and a table come to. Every array has one entry for each kept row."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -42,8 +43,8 @@ class GroupTerm:
 
 
 @dataclass(frozen=True)
-class Response:
-    """The left-hand side: plain `values` of any type, or the bounds of a censored response."""
+class Recorded:
+    """The left-hand side as the data has it: plain `values` of any type, or bounds on a number."""
 
     name: str
     """As written in the formula."""
@@ -53,6 +54,10 @@ class Response:
     lower: NDArray[np.float64] | None = None
     upper: NDArray[np.float64] | None = None
     """Equal bounds mean an exact value, and an infinite bound is open."""
+    spelling: str | None = None
+    """The name of the `Spelling` that it was written in."""
+    parts: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
+    """Whatever else that spelling records for each row."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,7 @@ class Design:
     terms: tuple[GroupTerm, ...]
     on: Matrix | None
     """The covariates of mixing weights that depend on covariates."""
-    response: Response | None
+    response: Recorded | None
     weights: NDArray[np.float64] | None
 
     @property

@@ -1,7 +1,7 @@
 """Fitting a formula to a table: what its names mean, which rows are complete, and what its transforms learn."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -15,7 +15,7 @@ from .encoder import WEIGHTS, CompleteRows, Encoder, Sources, complete_rows
 from .expression import Expression
 from .groups import Grouping, TermLayout, merge_bars
 from .layout import lay_out
-from .response import LeftSide, check_informative
+from .response import LeftSide, Spelling
 from .syntax import Bar, Interaction, Parsed, parse, parse_covariates, with_intercept
 from .table import Table, as_frame, is_number, row_name
 
@@ -29,12 +29,14 @@ def learn(
     implicit: Literal["intercept", "all"] | None = None,
     on: bool | str | None = None,
     context: Mapping[str, Any] | None = None,
+    spellings: Sequence[Spelling] = (),
 ) -> tuple[Encoder, Design]:
     """Encode the data to be fitted, and return the means to encode more.
 
     `implicit` adds a term over rows, unless one is written: for the intercept, or for all of the fixed part.
     `on` asks for `Design.on`: the model's covariates if true, or those of a right-hand side.
     `context` holds the calling script's names. Columns, and the functions that every formula knows, come first.
+    `spellings` are the functions that may stand on the left.
     """
     if missing not in ("drop", "raise"):
         raise BnpframeError(f"missing={missing!r} is not an option. {did_you_mean(missing, ['drop', 'raise'])}")
@@ -45,7 +47,7 @@ def learn(
         raise BnpframeError(
             f"The data has no rows, so {formula!r} cannot be fitted. Check how it was read or filtered."
         )
-    sources = _outer_sources(parsed, weights, table, context)
+    sources = _outer_sources(parsed, weights, table, context, spellings)
     taken = _inputs(sources.expressions())
     dot = [name for name in table.frame.columns.tolist() if name not in taken]
     if parsed.has_dot:
@@ -63,8 +65,8 @@ def learn(
     _check_gaps(rows, missing)
     encoder = _encoder(formula, weights, data, parsed, on_terms, sources, rows)
     design = encoder.assemble(rows, response=True, weights=True, groups=True, fitted=True)
-    assert design.response is not None
-    check_informative(design.response)
+    assert design.response is not None and sources.left is not None
+    sources.left.check(design.response)
     return encoder, design
 
 
@@ -104,10 +106,12 @@ def _with_weights(table: Table, weights: Any) -> tuple[Table, str | None]:
     return Table(table.frame.drop(columns=WEIGHTS, errors="ignore")).plus(WEIGHTS, weights), WEIGHTS
 
 
-def _outer_sources(parsed: Parsed, weights: str | None, table: Table, context: Mapping[str, Any]) -> Sources:
+def _outer_sources(
+    parsed: Parsed, weights: str | None, table: Table, context: Mapping[str, Any], spellings: Sequence[Spelling]
+) -> Sources:
     """Everything but the covariates: the columns that `.` leaves out."""
     assert parsed.response is not None
-    left = LeftSide(parsed.response, table, context)
+    left = LeftSide(parsed.response, table, context, spellings)
     offsets = [Expression(factor, table, context).require_column() for factor in parsed.offsets]
     groups = {
         f: Expression(f, table, context).require_column() for bar in parsed.bars if bar.group != ROWS for f in bar.by

@@ -17,9 +17,6 @@ WORK = 150_000_000
 LEAST_DRAWS = 200
 """Over all chains. Thinning stops here, however long the work then takes."""
 
-SLOW_NOISE = 8
-"""What an evaluation counts for where the errors are not normal."""
-
 MOST_BYTES = 4 * 2**30
 
 Piece = TypeVar("Piece")

@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from ..assembly.term import BarTerm
-from ..draws.fit import Fit
 from ..engine.jit import compiled
 from ..errors import BnpframeError, did_you_mean
+from ..fitting.fit import Fit
 from ..samplers.arrays import Array
+from ..terms.mixture import MixtureTerm
 from .budget import check_size, spaced
 from .prediction import row_labels
 
@@ -36,7 +36,7 @@ def _count_ties(labels: Array, ties: Array) -> None:
             ties[i, j] = ties[j, i] = count / labels.shape[1]
 
 
-def coclustering(fit: Fit, term: BarTerm) -> xr.DataArray:
+def coclustering(fit: Fit, term: MixtureTerm) -> xr.DataArray:
     n = term.info.n_units
     if n > MOST_UNITS:
         raise BnpframeError(
@@ -87,7 +87,7 @@ def _descend(labels: Array, estimate: Array, gain: Array, room: int) -> float:
     return loss
 
 
-def partition(fit: Fit, term: BarTerm, loss: str) -> pd.Series:
+def partition(fit: Fit, term: MixtureTerm, loss: str) -> pd.Series:
     """Greedy search from several drawn partitions and from one cluster (after Dahl, Johnson and Mueller 2022)."""
     if loss not in ("vi", "binder"):
         raise BnpframeError(f"loss={loss!r} is not an option. {did_you_mean(loss, ['vi', 'binder'])}")
@@ -111,7 +111,7 @@ def partition(fit: Fit, term: BarTerm, loss: str) -> pd.Series:
     return found if term.design.over_rows else found.rename_axis(term.group)
 
 
-def profiles(fit: Fit, term: BarTerm, clusters: pd.Series) -> pd.DataFrame:
+def profiles(fit: Fit, term: MixtureTerm, clusters: pd.Series) -> pd.DataFrame:
     """Each cluster's size, its members' mean coefficients, and the means of their data."""
     labels = clusters.to_numpy()
     sizes = np.bincount(labels)
@@ -121,12 +121,12 @@ def profiles(fit: Fit, term: BarTerm, clusters: pd.Series) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(table), means], axis=1).rename_axis("cluster")
 
 
-def _own_atoms(fit: Fit, term: BarTerm) -> dict[str, np.ndarray]:
+def _own_atoms(fit: Fit, term: MixtureTerm) -> dict[str, np.ndarray]:
     """Each unit's posterior mean coefficients, and its sigma if it has one."""
     stride = fit.stride(f"{term.scope}.labels")
     positions = stride * spaced(math.ceil(fit.draws / stride), min(500, 1e7 / term.info.n_units))
-    kept, draws = fit.scope(term, positions), np.arange(fit.chains * len(positions))[:, None]
-    coefficients = fit.whole_atoms(term, positions)
+    kept, draws = term.kept(fit, positions), np.arange(fit.chains * len(positions))[:, None]
+    coefficients = term.whole_atoms(fit, fit.coefficients, positions)
     by_atom = {f"coef[{name}]": coefficients[..., a] for a, name in enumerate(term.columns)}
     if term.carries_variance:
         by_atom["sigma"] = np.sqrt(kept["variances"])
@@ -135,10 +135,8 @@ def _own_atoms(fit: Fit, term: BarTerm) -> dict[str, np.ndarray]:
 
 def _numeric_data(fit: Fit) -> pd.DataFrame:
     """The response unless it is censored, with categories counted from 0, and the covariates that are numbers."""
-    model, encoder = fit.model, fit.spec.encoder
+    observed, encoder = fit.model.response.observed, fit.spec.encoder
     data = encoder.table[list(encoder.covariates)].select_dtypes(["number", "bool"]).astype(float)
-    assert model.design.response is not None
-    if not model.censored:
-        y = model.category if model.link.discrete else model.link.from_latent(model.bounds.lower)
-        data.insert(0, model.design.response.name, y, allow_duplicates=True)
+    if observed.exact.all():
+        data.insert(0, fit.model.response.recorded.name, observed.lower, allow_duplicates=True)
     return data

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..draws.fit import Fit
 from ..draws.posterior import free_name
 from ..errors import BnpframeError, did_you_mean
+from ..fitting.fit import Fit
 from ..formula import Encoder
+from ..responses.functionals import Functional, Values
+from ..responses.grids import MOST_POINTS, numbers
+from ..responses.laws import chunks
 from . import budget
 from .background import Background, background
-from .functionals import Functional, Values
-from .grids import MOST_POINTS, numbers
-from .laws import AveragedLaw, RowLaws, chunks, pooled
+from .laws import AveragedLaw, RowLaws, pooled
 from .prediction import band, check_level, read_weight, to_dataset
 from .predictor import Predictor, Query
 

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..assembly.term import BarTerm
-from ..draws.fit import Fit
 from ..errors import BnpframeError, did_you_mean
-from ..samplers.partitions.random_measure import DIFFUSE
+from ..fitting.fit import Fit
+from ..responses.grids import numbers
+from ..terms.bar import BarTerm
 from .budget import check_size, spaced
-from .grids import numbers
 from .prediction import band, check_level
 
 MOST_DRAWS = 2000
@@ -27,11 +26,12 @@ def mixing_density(
         raise BnpframeError(f"{coef!r} is not mixed over {term.group!r}. {did_you_mean(coef, term.columns)}")
     if bandwidth is not None and not (isinstance(bandwidth, Real) and 0 < bandwidth < math.inf):
         raise BnpframeError(f"bandwidth must be a positive number, not {bandwidth!r}.")
-    weight, centre, spread = _components(fit, term, term.columns.index(coef))
+    positions = spaced(fit.draws, MOST_DRAWS / fit.chains)
+    weight, centre, spread = term.margin(fit, fit.coefficients, positions, term.columns.index(coef))
     low, lower, upper, high = _quantiles(centre, weight, [0.005, 0.1, 0.9, 0.995])
     if bandwidth is None:  # the normal prior's G has a density of its own
         extent = (upper - lower) or np.ptp(centre[weight > 0]) or 1.0
-        bandwidth = 0.2 * extent * min(term.info.n_units, 1000) ** -0.2 if term.prior.clusters else 0.0
+        bandwidth = 0.2 * extent * min(term.info.n_units, 1000) ** -0.2 if term.clusters else 0.0
     reach = 3.5 * np.sqrt(np.median(np.sum(weight * spread, axis=1)) + bandwidth**2)
     grid = np.linspace(low - reach, high + reach, GRID_POINTS) if values is None else numbers(values, "values")
     check_size(2 * len(grid) * len(centre), "This density", "Ask for fewer values.")
@@ -42,18 +42,6 @@ def mixing_density(
     variables = {name: ("value", array) for name, array in {"estimate": density.mean(axis=1), **found}.items()}
     attrs = {"coef": coef, "group": term.group, "bandwidth": bandwidth, "level": level, "draws_used": len(centre)}
     return xr.Dataset(variables, {"value": grid}, attrs)
-
-
-def _components(fit: Fit, term: BarTerm, place: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """G's margin as a mixture of normals and points: weights, means and variances, each draws x atoms."""
-    positions = spaced(fit.draws, MOST_DRAWS / fit.chains)
-    kept, row = fit.scope(term, positions), term.to_user[place]
-    centre, base = fit.whole_atoms(term, positions)[..., place], (kept["cov"] @ row @ row)[:, None]
-    if not term.prior.clusters:
-        return np.ones_like(centre), centre, base
-    # Where the weights depend on covariates, G is averaged over the fitted rows.
-    weight = np.maximum(kept["sizes"], 0) / term.info.n_units if term.prior.mixes else kept["shares"]
-    return weight, centre, base * (kept["sizes"] == DIFFUSE)
 
 
 def _quantiles(values: np.ndarray, weights: np.ndarray, levels: list[float]) -> np.ndarray:

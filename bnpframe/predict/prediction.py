@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..draws.fit import Fit
 from ..errors import BnpframeError, did_you_mean
+from ..fitting.fit import Fit
 from ..formula import Design, Encoder
 from ..io.tables.columns import load_frame
+from ..responses.functionals import NAMES, Functional
+from ..responses.laws import chunks
 from . import budget
-from .functionals import NAMES, Functional
-from .laws import RowLaws, chunks, pooled
+from .laws import RowLaws, pooled
 from .predictor import Predictor, Query
 
 
@@ -57,7 +58,7 @@ def read_weight(fit: Fit, weight: Any, kept: np.ndarray) -> np.ndarray:
         values = np.array([np.nan])
     if not (np.isfinite(values) & (values > 0)).all():
         raise BnpframeError(f"weight is a precision: a positive number, or one for each row, not {weight!r:.60}.")
-    if fit.model.link.discrete and (values != 1).any():
+    if not fit.model.response.has_scale and (values != 1).any():
         raise BnpframeError("weight has no part under a binary or ordinal link, which fixes the errors' scale.")
     return values
 
@@ -95,8 +96,7 @@ def to_dataset(
     if "draws" in values:
         variables["draws"] = ("chain", "draw", *dims), values["draws"].reshape(chains, len(positions), *shape)
         coords |= {"chain": np.arange(chains), "draw": positions}
-    response = functional.model.design.response
-    attrs = {"what": functional.name, "response": response.name if response else "", "latent": int(functional.latent)}
+    attrs = {"what": functional.name, "response": functional.response.recorded.name, "latent": int(functional.latent)}
     attrs |= {"level": level, "draws_used": chains * len(positions), "draws_total": chains * fits[0].draws}
     if functional.median_over_draws:
         attrs["note"] = f"The posterior predictive {functional.name} is infinite; this is its median over draws."

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..engine.jit import bare, inlined, vectorized
+from ..responses.laws import Components
 from ..samplers.arrays import Array
 from ..samplers.special import LOG_ROOT_TWO_PI, log_add, log_between, log_normal_between, quick_exp
 
@@ -28,18 +29,6 @@ def _tail_series(degree: int = 20) -> np.ndarray:
 
 
 _SERIES = _tail_series()
-
-
-class Components(NamedTuple):
-    """Rows x draws x components; an axis of rows or draws may have length 1.
-
-    Each is the law of mean + sd e + N(0, spread), where e is the noise.
-    """
-
-    weight: Array
-    mean: Array
-    sd: Array
-    spread: Array
 
 
 class Shape(NamedTuple):

@@ -1,6 +1,10 @@
 """Which of the model's arrays each kind of plugin is promised, and which of those it may change."""
 
-from ..engine.plan import Plan, namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..engine.plan import Plan, contents, namespace
+from ..errors import BnpframeError
 from .binding import title
 from .plugin import Plugin
 
@@ -20,3 +24,13 @@ def link_plan(plan: Plan, link: Plugin) -> Plan:
 def prior_plan(plan: Plan, prior: Plugin, clusters: bool) -> Plan:
     """Where each unit has an atom of its own, the core draws them all from N(0, T), and the prior has no say."""
     return namespace(plan, "prior", title(prior), PARTITION if clusters else (), (*WAIST, *PARTITION, *BASE))
+
+
+@contextmanager
+def must_update(plan: Plan, plugin: Plugin, *names: str) -> Iterator[None]:
+    """Refuse a plugin whose steps, added meanwhile, never touch an array that is theirs to fill."""
+    before = len(contents(plan).steps)
+    yield
+    for name in names:
+        if not any(step.takes(plan[name]) for step in contents(plan).steps[before:]):
+            raise BnpframeError(f"No step of {title(plugin)} takes {name!r}, so it would never be drawn. Add one.")

@@ -34,6 +34,11 @@ def title(plugin: object) -> str:
     return f"the {entry.kind} {entry.name!r}" if entry else f"the plugin {type(plugin).__name__}"
 
 
+def name_of(plugin: object) -> str:
+    entry = entry_of(type(plugin))
+    return entry.name if entry else type(plugin).__name__
+
+
 def bind(plugin: Plugin, name: str, result: Any, *leading: Any) -> Callback:
     """The compiled function `name`, taking arguments of the `leading` types and then the vector of parameters."""
     kind: type = type(plugin)

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..engine.plan import Phase, Plan, host
 from ..errors import BnpframeError, did_you_mean
 from ..samplers.gaussian import coefficients
 from .plugin import Plugin
+from .resolved import Resolved
 
 OPEN, CLOSE = "\x02", "\x03"
 
@@ -43,6 +44,11 @@ class Coefficients:
     centre: float
     intercept_is_free: bool = True
     """False under an ordinal link, where the first entry stands for the cutpoints and has their prior."""
+    _resolved: Resolved = field(default_factory=Resolved, repr=False, compare=False)
+
+    def remember(self, name: str, value: Any) -> Any:
+        """A default that was worked out from the data. A saved fit gets back the value that it was fitted under."""
+        return self._resolved.value(name, lambda: value)
 
     def spread(self, value: float | Mapping[str, float] | None, default: np.ndarray, option: str) -> np.ndarray:
         """An option as one number for each coefficient."""
@@ -101,9 +107,12 @@ class GaussianCoefPrior(CoefPrior):
     def resolve(self, coefs: Coefficients) -> Gaussian:
         """The means and sds for this model."""
 
+    def _gaussian(self, coefs: Coefficients) -> Gaussian:
+        return coefs._resolved.record("gaussian", Gaussian, lambda: self.resolve(coefs))
+
     def declare(self, plan: Plan, coefs: Coefficients) -> None:
         plan = host(plan)
-        law = self.resolve(coefs)
+        law = self._gaussian(coefs)
         to_user = np.eye(len(coefs.names))
         if coefs.has_intercept and not law.centred:
             to_user[0] -= coefs.means
@@ -118,11 +127,11 @@ class GaussianCoefPrior(CoefPrior):
         host(plan).step(coefficients.draw_coefficients, Phase.EFFECTS)
 
     def simulate(self, coefs: Coefficients, sigma2: float, rng: np.random.Generator) -> np.ndarray:
-        law = self.resolve(coefs)
+        law = self._gaussian(coefs)
         return _to_centred(rng.normal(law.mean, law.sd * (sigma2**0.5 if self.scales_with_sigma2 else 1)), law, coefs)
 
     def describe(self, coefs: Coefficients) -> list[str]:
-        law, factor = self.resolve(coefs), " sigma2" if self.scales_with_sigma2 else ""
+        law, factor = self._gaussian(coefs), " sigma2" if self.scales_with_sigma2 else ""
         lines = []
         for j in range(int(not coefs.intercept_is_free), len(coefs.names)):
             centred = j == 0 and coefs.has_intercept and law.centred
@@ -137,3 +146,8 @@ def _to_centred(beta: np.ndarray, law: Gaussian, coefs: Coefficients) -> np.ndar
     if law.centred or not coefs.has_intercept:
         return beta
     return np.concatenate([[beta[0] + coefs.means @ beta - coefs.centre], beta[1:]])
+
+
+def is_plainly_gaussian(coef: CoefPrior) -> bool:
+    """Whether `prior_mean` and `prior_precision` say all that there is to say, so that another step may stand in."""
+    return all(getattr(type(coef), name) is getattr(GaussianCoefPrior, name) for name in ("declare", "add_step"))

@@ -70,3 +70,8 @@ def draw_errors(noise: Noise, options: np.ndarray, shape: tuple[int, ...], rng: 
 
 def fixed_options(noise: Noise) -> np.ndarray:
     return np.array(list(noise.parameters().values()), dtype=float)
+
+
+def width(noise: Noise) -> float:
+    """A size of the errors that even a law with no variance has."""
+    return 1.0 if noise.gaussian else float(scale_law(noise, fixed_options(noise)).median())

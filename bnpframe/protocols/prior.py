@@ -1,7 +1,7 @@
 """The protocol of a mixing prior: a law of the units' effects."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -12,6 +12,7 @@ from ..engine.plan import Phase, Plan
 from ..errors import BnpframeError
 from .binding import learnt
 from .plugin import Plugin, own_fields, shared_option
+from .resolved import Resolved
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,11 @@ class Term:
     work: int = 0
     """How many rows or units one pass over the model's steps touches."""
     shards: int = 1
+    _resolved: Resolved = field(default_factory=Resolved, repr=False, compare=False)
+
+    def remember(self, name: str, value: Any) -> Any:
+        """A default that was worked out from the data. A saved fit gets back the value that it was fitted under."""
+        return self._resolved.value(name, lambda: value)
 
     @cached_property
     def standardizer(self) -> np.ndarray:

@@ -1,1 +1,36 @@
-"""x"""
+"""One class for each way of observing a response. A new one is a file here, and an entry in `KINDS`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .. import registry
+from ..errors import BnpframeError
+from ..formula import Recorded, Spelling
+from ..formula.library import PLACES
+from ..protocols.binding import title
+from ..protocols.kernel import Kernel
+from .base import Response, Setting
+from .binary import Binary
+from .censored import Censored
+from .continuous import Continuous
+from .ordinal import Ordinal
+
+__all__ = ["KINDS", "Response", "Setting", "find_kind", "find_spellings"]
+
+KINDS: tuple[type[Response], ...] = (Continuous, Censored, Binary, Ordinal)
+
+
+def find_spellings(context: Mapping[str, Any]) -> list[Spelling]:
+    """A script's own function, or a transform, keeps its name unless the grammar has always reserved it."""
+    theirs = {*registry.names("transform"), *(name for name, value in context.items() if callable(value))} - {*PLACES}
+    return [each for kind in KINDS for each in vars(kind).get("spellings", ()) if each.function not in theirs]
+
+
+def find_kind(recorded: Recorded, link: Any, kernel: Kernel) -> type[Response]:
+    for kind in KINDS:
+        if kind.serves(recorded, link, kernel):
+            return kind
+    raise BnpframeError(
+        f"The response {recorded.name!r} is {recorded.spelling}, which {title(link)} does not allow. "
+        "Use link='identity' or link='log'."
+    )

@@ -19,6 +19,11 @@ FIRMNESS = 20.0
 """The default prior on T for a mixture over rows is worth about this many atoms."""
 
 
+def matrix_root(cov: np.ndarray) -> np.ndarray:
+    """The Cholesky factor, which a slight ridge keeps from failing where a correlation rounds to 1."""
+    return np.linalg.cholesky(cov * (1 + 1e-12 * np.eye(cov.shape[-1])))
+
+
 def _as_matrix(value: Any, term: GroupTerm) -> np.ndarray:
     q = len(term.z.columns)
     matrix = value * np.eye(q) if isinstance(value, float) else np.array(value)
@@ -42,7 +47,7 @@ def _spell(matrix: np.ndarray) -> str:
 
 @dataclass(frozen=True)
 class CovarianceLaw:
-    """See `updates.covariance`. With no `df`, T is fixed at `scale`."""
+    """See `samplers.gaussian.covariance`. With no `df`, T is fixed at `scale`."""
 
     blocks: np.ndarray
     scale: np.ndarray
@@ -52,8 +57,11 @@ class CovarianceLaw:
     sd_bounds: tuple[float, float] = (0.0, math.inf)
 
     @classmethod
-    def resolve(cls, prior: Prior, term: GroupTerm, natural_sd: np.ndarray, discrete: bool) -> Self:
-        """`natural_sd` is, for each coefficient, the size that moves the latent response by its own spread."""
+    def resolve(cls, prior: Prior, term: GroupTerm, natural_sd: np.ndarray, firmness: float | None) -> Self:
+        """`natural_sd` is, for each coefficient, the size that moves the latent response by its own spread.
+
+        By default the sds are half-t, or with a `firmness`, T is inverse Wishart and worth that many atoms.
+        """
         q, blocks, sd = len(natural_sd), term.blocks, prior.sd
         sizes, apart, zero = (blocks[:, None] == blocks).sum(axis=1), np.arange(q), np.zeros((q, q))
         if isinstance(prior.cov, InverseWishart):
@@ -66,13 +74,8 @@ class CovarianceLaw:
             return cls(apart, zero, -np.ones(q), sd_bounds=sd.support)
         if isinstance(sd, HalfT):
             return cls(apart, zero, np.full(q, sd.df), np.full(q, sd.scale), sd.df)
-        # Intercepts that follow the covariates stand beside linear effects, and must be free to vanish.
-        if not term.over_rows or not (discrete or (prior.clusters and prior.mixes != "intercept")):
+        if firmness is None:
             return cls(blocks, zero, HALF_T_DF + sizes - 1, natural_sd)
-        # One row says little of its atom, so a T free to shrink would allow any number of near-identical clusters,
-        # and under a discrete link T competes with the link's own scale. But atoms that each serve one stretch of a
-        # curve can need a T far from the data's own spread.
-        firmness = 1.0 if prior.mixes and not discrete else FIRMNESS
         share = np.where(apart < term.z.has_intercept, 1.0, 1 / max(q - term.z.has_intercept, 1))
         return cls(blocks, np.diag(firmness * share * natural_sd**2), sizes + 1 + firmness)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..assembly.planning import check_plugins
 from ..diagnostics.monte_carlo import half_width
 from ..errors import BnpframeError, ConvergenceWarning
 from ..model import Model
@@ -50,6 +51,10 @@ def check_options(plugin: Plugin) -> None:
 
 
 def check_draws(plugin: Plugin, model: Model) -> None:
+    try:
+        check_plugins(model._spec.structure, model._spec.sweep.plan, built_in_too=True)
+    except BnpframeError as error:
+        raise AssertionError(f"{type(plugin).__name__}: {error}") from None
     first, again, other = (fit_quietly(model, 30, seed) for seed in (1, 1, 2))
     where = f"in {model.formula!r}"
     require(first.posterior.identical(again.posterior), plugin, f"one seed gave two sets of draws {where}.")

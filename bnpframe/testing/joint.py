@@ -7,18 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from ..assembly.response import Bounds
+from ..assembly.planning import build_plan
+from ..engine.scheduler import Sweep
 from ..model import Model
+from ..responses.bounds import Bounds
+from ..responses.censored import Censored
 from ..results import Results
 from .contract import fit_quietly
 
 
 def run_on_own_responses(model: Model, draws: int) -> Results:
     """A response that is censored on both sides is imputed from the model itself, in every pass."""
-    structure = model._spec.structure
-    anything = np.full(structure.n_rows, np.inf)
-    structure.bounds = Bounds(-anything, anything, np.zeros(structure.n_rows))
-    structure.summarized = False
+    spec = model._spec
+    structure, anything = spec.structure, np.full(spec.design.n_rows, np.inf)
+    unseen = Censored(structure.response.recorded, structure.response.setting)
+    unseen.bounds = Bounds(-anything, anything, np.zeros(len(anything)))
+    structure.response = structure.context.response = unseen
+    structure.context.summarized = False
+    spec.sweep = Sweep(build_plan(structure))
     return fit_quietly(model, draws)
 
 

@@ -15,6 +15,7 @@ from ..protocols import noise
 from ..protocols.binding import bind, learnt, starting_value
 from ..protocols.kernel import Kernel
 from ..protocols.link import ContinuousLink, DiscreteLink, Link
+from ..responses.categorical import Categorical
 from .contract import check_draws, check_options, compare, fit_quietly, require
 
 SAMPLES, LEAST_P = 4000, 1e-5
@@ -115,9 +116,9 @@ def _check_discrete(link: DiscreteLink, draws: int) -> None:
     cuts, x = (np.linspace(-8, 8, 65), X - X.mean()) if link.ordered else (np.zeros(1), X)
     knots = np.linspace(-30, 30, 6001)
     fit = np.interp(sign * (GRID[:, None, None] * x - cuts[:, None]), knots, log_cdf(knots)).sum(axis=2)
-    _check_posterior(
-        link, model, special.logsumexp(fit - (cuts / model._spec.structure.cut_sd) ** 2 / 2, axis=1), draws
-    )
+    response = model._spec.structure.response
+    assert isinstance(response, Categorical)
+    _check_posterior(link, model, special.logsumexp(fit - (cuts / response.cut_sd) ** 2 / 2, axis=1), draws)
 
 
 def _check_continuous(link: ContinuousLink) -> None:

@@ -13,10 +13,10 @@ from ..assembly import choices
 from ..dist import Distribution, InverseGamma, InverseWishart
 from ..engine.jit import call
 from ..model import Model
-from ..predict.predictor import Predictor, Query
 from ..protocols.prior import Prior
 from ..protocols.urn_prior import UrnPrior
 from ..results import Results
+from ..terms.base import AskedRows
 from .contract import check_draws, check_options, compare, fit_quietly, require
 from .joint import below_quartiles, run_on_own_responses
 
@@ -86,7 +86,7 @@ def _statistics(labels: np.ndarray) -> dict[str, np.ndarray]:
 
 def _labels(result: Results) -> np.ndarray:
     fit = result._fit
-    return fit[f"{fit.model.terms[0].scope}.labels"].reshape(fit.chains, -1, len(DATA))
+    return fit[f"{fit.model.bars[0].scope}.labels"].reshape(fit.chains, -1, len(DATA))
 
 
 def _check_enumeration(prior: Prior, against: str, probabilities: np.ndarray, draws: int) -> None:
@@ -108,7 +108,7 @@ def _check_joint(prior: Prior, draws: int) -> None:
     plugin = prior if prior.cov or prior.sd else replace(prior, cov=InverseWishart(6, 4))
     kernel = choices.kernel("normal", sigma2=InverseGamma(4, 3))
     model = Model("y ~ 0 + x + (1 | rows())", DATA, prior=plugin, kernel=kernel, coef=choices.coef("normal", sd=1))
-    result, term, rng = run_on_own_responses(model, draws), model._spec.structure.terms[0], np.random.default_rng(2)
+    result, term, rng = run_on_own_responses(model, draws), model._spec.structure.bars[0], np.random.default_rng(2)
     labels, parameters = zip(*(plugin.simulate(term.info, rng) for _ in range(draws)), strict=True)
     forward: dict[str, Any] = {name: np.array([each[name] for each in parameters]) for name in parameters[0]}
     forward["cov"] = np.array([term.covariance.draw(rng) for _ in range(min(draws, 5000))])
@@ -125,9 +125,10 @@ def _check_joint(prior: Prior, draws: int) -> None:
 def _ties_by_weight(result: Results) -> dict[str, np.ndarray]:
     """The chance that two rows tie, as the weights of G have it. Predictions and their bands rest on these."""
     fit = result._fit
-    predictor = Predictor(Query(fit, fit.model.design, 1.0), np.arange(fit.draws))
-    (term, kept), weights = predictor.terms[0], predictor.weights(0, slice(0, 1))[0]
+    term = fit.model.mixtures[0]
+    values = term.values(AskedRows(fit, fit.model.design, own_cluster=False), np.arange(fit.draws))
+    kept, weights = values.kept, values.weights(slice(0, 1))[0]
     found = {"row 0's mean weight on the cluster of row 1": weights[np.arange(len(weights)), kept["labels"][:, 1]]}
-    if term.exchangeable:
+    if not term.hides_effects:
         found["the mean sum of squared weights"] = np.sum(weights**2 * (kept["sizes"] >= 0), axis=1)
     return {name: values.reshape(fit.chains, -1) for name, values in found.items()}

@@ -10,12 +10,12 @@ from scipy import optimize, special
 
 from ..assembly.choices import as_plugin
 from ..dist import Beta, Distribution, Gamma, Uniform
-from ..draws.sampling import read_seed, whole_number
 from ..errors import BnpframeError, warn
-from ..predict.grids import numbers
+from ..fitting.sampling import read_seed, whole_number
 from ..protocols.binding import title
 from ..protocols.plugin import accepted_types, own_fields
 from ..protocols.prior import Prior, Term
+from ..responses.grids import numbers
 
 MOST_UNITS = 100_000
 

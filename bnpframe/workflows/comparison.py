@@ -12,14 +12,10 @@ from ..results import Results
 
 def _responses(result: Results) -> np.ndarray:
     """On their own scale, so that links can be compared."""
-    model = result._fit.model
-    if model.link.discrete:
-        return np.unique(model.category, return_inverse=True)[1][None]
-    response = model.design.response
-    assert response is not None
-    if response.values is not None:
-        return np.tile(response.values.to_numpy(dtype=float), (2, 1))
-    return np.stack([response.lower, response.upper])  # type: ignore[list-item]
+    response = result._fit.model.response
+    if response.labels:  # an unused category changes the others' numbers, but not the data
+        return np.unique(response.observed.lower, return_inverse=True)[1][None]
+    return np.stack([response.observed.lower, response.observed.upper])
 
 
 def _check_same_rows(results: Mapping[str, Results]) -> None:
@@ -32,7 +28,7 @@ def _check_same_rows(results: Mapping[str, Results]) -> None:
                 f"{names} were fitted to different rows ({design.n_rows:,} and {other.n_rows:,} of them), so they "
                 "cannot be compared. Drop the rows that either lacks, and fit both again."
             )
-        if first._fit.model.link.discrete != result._fit.model.link.discrete:
+        if first._fit.model.response.likelihood_functional != result._fit.model.response.likelihood_functional:
             raise BnpframeError(
                 f"Of {names} one gives probabilities and the other densities, which cannot be compared."
             )

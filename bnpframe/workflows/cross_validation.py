@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..assembly.response import read_categories
 from ..assembly.specification import Specification
 from ..diagnostics import criteria
-from ..draws import sampling
 from ..engine.progress import Progress
 from ..engine.run import Run
 from ..errors import BnpframeError, ConvergenceWarning, did_you_mean, warn
+from ..fitting import sampling
 from ..model import Model
 from ..results import Results
 from .many import fit_all
@@ -80,9 +79,9 @@ def _without(spec: Specification, data: pd.DataFrame, held_out: np.ndarray, fold
     """The model of the other rows, which must be able to score these."""
     try:
         rest = spec.with_data(data[~held_out])
-        design, model = rest.encoder.encode(data[held_out], response=True), rest.structure
-        if model.link.discrete and design.response:
-            read_categories(design.response, model.link, model.labels)
+        design = rest.encoder.encode(data[held_out], response=True)
+        assert design.response is not None
+        rest.structure.response.log_likelihood(design.response)
     except BnpframeError as error:
         raise BnpframeError(f"Without fold {fold!r} the model cannot score that fold: {error}") from None
     return rest
@@ -120,8 +119,8 @@ def cross_validate(
     failed = fit_all(specs, start, settings, executor, progress, score, keeps_draws=False).count(False)
     if failed:
         warn(f"The fits to {failed} of {len(masks)} folds have not converged. Raise draws=.", ConvergenceWarning)
-    by_unit = np.bincount(spec.structure.term(group).design.codes, scores) if group else scores
     design = spec.design
+    by_unit = np.bincount(next(t.codes for t in design.terms if t.group == group), scores) if group else scores
     held_out = pd.Series(labels, np.flatnonzero(design.kept), name="fold").reindex(range(len(design.kept)))
     pointwise = criteria.by_row(design, scores, "log_score")
     return CrossValidation(

@@ -8,12 +8,12 @@ from threading import Event
 from typing import Any
 
 from ..assembly.specification import Specification
-from ..draws import sampling
 from ..engine.chain import Schedule
 from ..engine.progress import Progress, reporter
 from ..engine.run import Run, sample
 from ..engine.workers import check_executor, wake
 from ..errors import BnpframeError, did_you_mean
+from ..fitting import sampling
 from ..model import Model
 from ..results import Results
 

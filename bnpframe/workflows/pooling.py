@@ -9,10 +9,10 @@ import xarray as xr
 
 from ..answers.estimates import Estimates
 from ..answers.summary import summarize
-from ..assembly.choices import name_of
 from ..diagnostics import quantities
 from ..errors import BnpframeError
 from ..io.summary import Summary
+from ..protocols.binding import name_of
 from ..results import Results
 
 _SPREAD = "Each data set has a posterior of its own, so R-hat is the worst among the fits and ESS is their sum."
@@ -58,11 +58,11 @@ class Pooled(Estimates):
 def _shape(result: Results) -> dict[str, object]:
     model, fit = result._fit.model, result._fit
     return {
-        "coefficients": model.coefs.names,
-        "bar terms": [(term.group, term.columns, name_of(term.prior)) for term in model.terms],
-        "kernel": (name_of(model.kernel), model.variance_group),
-        "link": model.link,
-        "categories": model.labels,
+        "coefficients": model.fixed.coefs.names,
+        "bar terms": [(term.group, term.columns, name_of(term.prior)) for term in model.bars],
+        "kernel": (name_of(model.choices.kernel), model.response.setting.variance_group),
+        "link": model.choices.link,
+        "categories": model.response.labels,
         "chains and draws": (fit.chains, fit.draws),
         "variables": list(result.posterior.data_vars),
         "learnt quantities": [q.name for q in result._quantities if q.section not in quantities.PREDICTIONS],

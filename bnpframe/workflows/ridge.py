@@ -19,6 +19,7 @@ from ..formula import Design, Encoder, learn
 from ..formula.table import as_numbers, check_finite
 from ..io.summary import Summary, format_number
 from ..io.tables.columns import load_frame
+from ..responses import find_spellings
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -45,8 +46,9 @@ def ridge(
     if penalty is not None and not (isinstance(penalty, Real) and 0 < penalty < np.inf):
         raise BnpframeError(f"penalty={penalty!r} must be a positive number. Leave it out to have it estimated.")
     caller = sys._getframe(1)
+    context = ChainMap(caller.f_locals, caller.f_globals)
     encoder, design = learn(
-        formula, load_frame(data), missing=missing, context=ChainMap(caller.f_locals, caller.f_globals)
+        formula, load_frame(data), missing=missing, context=context, spellings=find_spellings(context)
     )
     return RidgeResults(encoder, design, penalty, standardize)
 

@@ -66,7 +66,7 @@ def test_ctrl_c_keeps_the_draws_so_far(run, monkeypatch):
         if done > 15:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr("bnpframe.draws.sampling.sample", lambda *a, **k: real(*a, **k | {"progress": stop}))
+    monkeypatch.setattr("bnpframe.fitting.sampling.sample", lambda *a, **k: real(*a, **k | {"progress": stop}))
     done = run("fit", "mcycle", "accel ~ times", "--draws", 100_000, "--burn", 10, "--out", "fit.nc")
     assert done.exit_code == 130 and "Interrupted" in done.stderr
     assert 0 < bnp.load("fit.nc").posterior.sizes["draw"] < 100_000

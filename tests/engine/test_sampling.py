@@ -13,8 +13,8 @@ import pytest
 from engine import toy
 
 import bnpframe as bnp
-from bnpframe.draws import sampling
 from bnpframe.engine.trace import Trace
+from bnpframe.fitting import sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore::bnpframe.ConvergenceWarning")
 

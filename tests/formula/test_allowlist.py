@@ -1,9 +1,9 @@
 import builtins
 
 import pytest
+from formula.spelt import check_allowlist, learn
 
 from bnpframe import BnpframeError
-from bnpframe.formula import check_allowlist, learn
 
 COLUMNS = ["y", "x", "z", "f", "g", "e", "class", "S.L", "a b"]
 

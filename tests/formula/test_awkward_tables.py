@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+from formula.spelt import learn
 
 from bnpframe import BnpframeError, BnpframeWarning
-from bnpframe.formula import learn, warn_if_collinear
+from bnpframe.formula import warn_if_collinear
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,9 +5,9 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from formula.spelt import learn
 
 from bnpframe import BnpframeError
-from bnpframe.formula import learn
 
 FORMULAS = [
     "y ~ . - f + (1 | g)",

@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from formula.spelt import learn
 
 from bnpframe import BnpframeError, BnpframeWarning
-from bnpframe.formula import learn
 
 INF, NAN = np.inf, np.nan
 

@@ -5,9 +5,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from formula.spelt import check_allowlist, learn
 
 from bnpframe import BnpframeError, BnpframeWarning
-from bnpframe.formula import as_frame, check_allowlist, learn, parse, quote
+from bnpframe.formula import as_frame, parse, quote
 
 RIGHT_SIDES = """1; x; f; 0 + f; f - 1; -1 + x; x + -1; 0 + f + h; f:h; 0 + f:h; f*h; x*f*h; x:f; x:f + z; f/x; f/h
 x %in% f

@@ -5,7 +5,7 @@ from matplotlib.collections import PathCollection, PolyCollection, QuadMesh
 from statsmodels.duration.survfunc import SurvfuncRight
 
 import bnpframe as bnp
-from bnpframe.views.plots.observed import Observed
+from bnpframe.views.plots.observed import Empirical
 
 GRID = np.linspace(-2, 2, 12)
 
@@ -140,7 +140,7 @@ def test_survival_curves_lie_over_kaplan_meier(fitted, table):
 
 def test_turnbull_agrees_with_a_case_solved_by_hand():
     # The likelihood p1 p2 (p1 + p2) p3^2 is greatest at (0.3, 0.3, 0.4), and p3 lies beyond 5.
-    seen = Observed("t", np.array([-np.inf, 1, 0, 2, 5]), np.array([1, 2, 2, np.inf, np.inf]))
+    seen = Empirical("t", np.array([-np.inf, 1, 0, 2, 5]), np.array([1, 2, 2, np.inf, np.inf]))
     np.testing.assert_allclose(seen.survival(np.ones(5, bool)), [[1, 2, 5], [0.7, 0.4, 0.4]], atol=1e-5)
 
 

@@ -99,7 +99,7 @@ def test_ordinal_mixtures_against_quadrature(link):
     """Each atom, and then the two cutpoints, are integrated on grids."""
     data = pd.DataFrame({"y": [0, 0, 1, 0, 1, 2, 2, 1, 2, 2], "g": [0, 0, 0, 1, 1, 2, 2, 3, 3, 3]})
     model = bnp.Model("y ~ 0 + (1 | g)", data, prior=bnp.prior("dp", alpha=1.2, cov=2.0), link=link)
-    cdf, cut_sd = special.ndtr if link == "ordered_probit" else special.expit, model._spec.structure.cut_sd
+    cdf, cut_sd = special.ndtr if link == "ordered_probit" else special.expit, model._spec.structure.response.cut_sd
     low, gap = np.meshgrid(np.linspace(-12, 8, 101), np.linspace(0.05, 12.05, 121))
     cuts = np.stack([np.full(low.shape, -np.inf), low, low + gap, np.full(low.shape, np.inf)])[..., None]
     atoms, weights = np.polynomial.hermite_e.hermegauss(60)

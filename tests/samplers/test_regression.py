@@ -82,7 +82,7 @@ def test_covariances_keep_their_prior_in_the_joint_distribution(cov):
     data, kernel = DATA.head(6).assign(g=[0, 0, 1, 1, 2, 2]), bnp.kernel("normal", sigma2=30.0)
     model = bnp.Model("y ~ 0 + (b | g)", data, prior=bnp.prior("normal", cov=cov), kernel=kernel)
     term, drawn = (
-        model._spec.structure.terms[0],
+        model._spec.structure.bars[0],
         run_on_own_responses(model, 20_000)._fit["term0.cov"].reshape(2, -1, 2, 2),
     )
     sds, levels = np.sqrt(np.einsum("cdii->cdi", drawn)), np.array([0.2, 0.5, 0.8])
@@ -97,7 +97,7 @@ def test_covariances_keep_their_prior_in_the_joint_distribution(cov):
 
 def test_default_variances_keep_their_prior_in_the_joint_distribution():
     model = bnp.Model("y ~ 0 + (1 | rows())", DATA.head(4), prior="dp")
-    law, fit = model._spec.structure.variance, run_on_own_responses(model, 20_000)._fit
+    law, fit = model._spec.structure.response.variance, run_on_own_responses(model, 20_000)._fit
     shape, rate, floor = law.scale_prior
     scales, gamma, levels = (
         fit["variance_prior"][:, 1].reshape(2, -1),

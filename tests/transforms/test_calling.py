@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import bnpframe as bnp
-from bnpframe.formula import check_allowlist, learn
+from bnpframe.assembly.specification import check_shareable
+from bnpframe.formula import learn
 
 
 @pytest.mark.parametrize(
@@ -31,7 +32,7 @@ from bnpframe.formula import check_allowlist, learn
 )
 def test_in_a_formula_one_row_encodes_as_in_the_fit(d, code):
     encoder, design = learn(f"y ~ {code}", d)
-    check_allowlist(f"y ~ {code}", columns=d.columns)
+    check_shareable(f"y ~ {code}", columns=d.columns)
     for row in (0, 77):
         np.testing.assert_allclose(encoder.encode(d.iloc[[row]]).x.values, design.x.values[[row]], atol=1e-9)
     np.testing.assert_array_equal(learn(f"y ~ {code}", encoder.data)[1].x.values, design.x.values)

@@ -8,7 +8,8 @@ import pytest
 
 import bnpframe as bnp
 from bnpframe import registry
-from bnpframe.formula import check_allowlist, learn
+from bnpframe.assembly.specification import check_shareable
+from bnpframe.formula import learn
 
 GUIDE = Path(__file__).parents[2] / "docs" / "plugins" / "transforms.md"
 
@@ -32,5 +33,5 @@ def test_the_guides_transforms_work(d, installed):
     assert len(bnp.transform.trim(d, ["a"], limit=1)) == (abs(d.a - d.a.mean()) <= d.a.std()).sum()
     encoder = learn("y ~ winsorize(a, 0.1)", d)[0]
     assert encoder.encode({"a": [99.0]}).x.values[0, 1] == pytest.approx(high)
-    check_allowlist(encoder.formula, columns=d.columns)
+    check_shareable(encoder.formula, columns=d.columns)
     assert bnp.plugins().set_index("name").package["winsorize"] == "bnp-tails"

@@ -7,11 +7,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ...assembly.specification import Specification
-from ...draws.fit import Fit
-from ...draws.posterior import build_posterior
 from ...engine.chain import Schedule
 from ...engine.run import Run
 from ...errors import BnpframeError, warn
+from ...fitting.fit import Fit
 from . import container
 from .loading import restore_run
 from .saving import Description
@@ -51,7 +50,7 @@ class Checkpoint:
     def write(self, run: Run) -> None:
         if run.sweeps == self._sweeps_saved:
             return
-        posterior = build_posterior(Fit(self._spec, run)) if run.draws else None
+        posterior = Fit(self._spec, run).build_posterior() if run.draws else None
         try:
             container.write(self._path, self._description.contents(run, posterior))
             self._sweeps_saved = run.sweeps

@@ -14,13 +14,10 @@ TOLERANCE = 1e-6
 def _parts(model: Structure) -> Iterator[tuple[str, Sequence[str], Any]]:
     design = model.design
     yield "rows used", (), design.kept
-    if model.link.discrete:
-        yield "response", (), model.category
-    else:
-        yield "response", (), np.column_stack([model.bounds.lower, model.bounds.upper]) - model.pilot.centre
-    yield "fixed part", model.coefs.names, model.x
-    yield "offset and weights", (), np.column_stack([design.offset, model.weights])
-    for term in model.terms:
+    yield "response", (), model.response.as_sampled
+    yield "fixed part", model.fixed.coefs.names, model.context.x
+    yield "offset and weights", (), np.column_stack([design.offset, model.response.weights])
+    for term in model.bars:
         yield f"groups of {term.group}", (), term.design.codes
         yield f"effects of {term.group}", term.columns, term.design.z.values - term.means
     if design.on:

@@ -9,9 +9,8 @@ import pandas as pd
 
 from ... import registry
 from ...assembly.choices import Choices, make
-from ...assembly.specification import Specification
+from ...assembly.specification import Specification, check_shareable
 from ...errors import BnpframeError
-from ...formula import check_allowlist
 from ...formula.code import dotted, read_weights
 from ...formula.syntax import parse, parse_covariates
 from .cells import Unsavable, decode_cell, encode_cell
@@ -23,7 +22,9 @@ _SINGLE = ("kernel", "link", "coef")
 
 def encode_model(spec: Specification) -> Tree:
     encoder, choices = spec.encoder, spec.choices
-    check_allowlist(encoder.formula, weights=encoder.weights, on=choices.on, columns=encoder.data.columns)
+    check_shareable(
+        encoder.formula, weights=encoder.weights, on=choices.on, columns=encoder.data.columns, context=spec.context
+    )
     return {
         "formula": encoder.formula,
         "weights": encoder.weights,
@@ -79,9 +80,9 @@ def _decode_plugin(kind: str, tree: Tree) -> Any:
 def decode_model(model: Tree, data: pd.DataFrame) -> Specification:
     """No text of the model is evaluated before it has passed the allowlist."""
     formula, weights = model["formula"], model["weights"]
-    check_allowlist(formula, weights=weights, columns=data.columns)
+    check_shareable(formula, weights=weights, columns=data.columns)
     priors = {group: _decode_plugin("prior", prior) for group, prior in model["priors"].items()}
     choices = Choices(priors, *(_decode_plugin(kind, model[kind]) for kind in _SINGLE))
-    check_allowlist(formula, weights=weights, on=choices.on, columns=data.columns)
+    check_shareable(formula, weights=weights, on=choices.on, columns=data.columns)
     with warnings.catch_warnings(action="ignore"):  # they were given when the model was first built
         return Specification(formula, data, choices, weights, model["missing"], {})

@@ -10,9 +10,9 @@ import xarray as xr
 from ..._version import __version__
 from ...assembly import equations
 from ...assembly.specification import Specification
-from ...draws.fit import Fit
 from ...engine.run import Run
 from ...errors import BnpframeError
+from ...fitting.fit import Fit
 from . import container
 from .columns import decode_frame, encode_frame
 from .fingerprint import fingerprint, first_difference

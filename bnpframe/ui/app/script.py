@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ..._version import __version__
-from ...assembly.choices import name_of
+from ...protocols.binding import name_of
 from ...results import Results
 from ...views.source import fit_lines, literal
 from .stages import Stage

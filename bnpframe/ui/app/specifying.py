@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from ...assembly.specification import check_shareable
 from ...errors import BnpframeError
-from ...formula import check_allowlist, quote
+from ...formula import quote
 from ...model import Model
 from ...views.source import Name, call, literal
 from ..building import make_model, make_ridge
@@ -79,10 +80,10 @@ def build(stage: Stage, request: Request) -> Model:
     if not formula:
         raise Incomplete("Choose a response, or type a formula such as y ~ x + (1 | group).")
     with blaming("formula"):
-        check_allowlist(formula, columns=stage.columns)
+        check_shareable(formula, columns=stage.columns)
     if weights:
         with blaming("weights"):
-            check_allowlist(formula, weights=weights, columns=stage.columns)
+            check_shareable(formula, weights=weights, columns=stage.columns)
     for kind, (name, typed) in request.plugins.items():
         with blaming(kind):
             for key in typed.keys() & set(FORMULA_OPTIONS):
@@ -108,5 +109,5 @@ def _culprit(message: str, weights: str | None, chosen: Mapping[str, Any]) -> st
 
 def fit_ridge(stage: Stage, formula: str, options: Mapping[str, Any]) -> tuple[Any, str]:
     """The fit, and its statement."""
-    check_allowlist(formula, columns=stage.columns)
+    check_shareable(formula, columns=stage.columns)
     return make_ridge(formula, stage.frame, **options), call("ridge = bnp.ridge", formula, Name("data"), **options)

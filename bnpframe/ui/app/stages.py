@@ -9,8 +9,9 @@ from typing import Any, Literal, Self
 import pandas as pd
 
 from ... import registry, transform
+from ...assembly.specification import check_shareable
 from ...errors import BnpframeError
-from ...formula import check_allowlist, quote
+from ...formula import quote
 from ...protocols.transform import ColumnName
 from ...views.source import Name, call, literal
 from ..grids import focal_values
@@ -115,7 +116,7 @@ def changes() -> dict[str, Callable[..., Any]]:
 
 
 def check_covariates(text: str, columns: Sequence[str]) -> None:
-    check_allowlist(f"{quote(columns[0])} ~ 1", on=text, columns=columns)
+    check_shareable(f"{quote(columns[0])} ~ 1", on=text, columns=columns)
 
 
 def apply(stage: Stage, name: str, args: Sequence[Any], options: Mapping[str, Any]) -> Any:

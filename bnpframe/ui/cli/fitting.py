@@ -89,7 +89,7 @@ def fit(
       bnpframe fit melanoma "Surv(time, status == 1) ~ thickness" --link log
       bnpframe fit trials.csv "yi ~ 1 + (1 | study)" --weights 1/vi --kernel normal:sigma2=1
     """
-    from ...formula import check_allowlist
+    from ...assembly.specification import check_shareable
 
     if out:
         arguments.check_new_file(out, force)
@@ -99,7 +99,7 @@ def fit(
     chosen["prior"] = arguments.priors(prior)
     model = make_model(formula, arguments.open_data(data, read)[0], **chosen, weights=weights, missing=missing)
     if out:  # what cannot be saved is refused now, not after the run
-        check_allowlist(formula, weights=weights, on=model._spec.choices.on, columns=model.data.columns)
+        check_shareable(formula, weights=weights, on=model._spec.choices.on, columns=model.data.columns)
     _finish(model.fit(**sampling), sampling["draws"], out, form)
 
 

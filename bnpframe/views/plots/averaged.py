@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ...draws.fit import Fit
+from ...fitting.fit import Fit
 from ...formula import Design, Matrix
 from ...predict import budget
-from ...predict.functionals import Functional
 from ...predict.laws import AveragedLaw
 from ...predict.prediction import band, check_level
 from ...predict.predictor import Predictor, Query
+from ...responses.functionals import Functional
 
 MOST_ROWS = 500
 """Of more distinct rows than this, a sample is averaged."""
@@ -38,7 +38,7 @@ def _representatives(fit: Fit, places: np.ndarray) -> tuple[Design, np.ndarray]:
     columns: list[np.ndarray] = [
         design.x.values,
         design.offset,
-        model.weights,
+        model.response.weights,
         *([design.on.values] if design.on else []),
     ]
     for term in design.terms:

@@ -9,11 +9,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ...answers.answers import Answers
-from ...draws.sampling import whole_number
 from ...errors import BnpframeError
-from ...predict.functionals import default_name, missing_moment
+from ...fitting.sampling import whole_number
+from ...predict.functionals import default_name
 from . import drawing, smoothing, style
-from .observed import Observed, column, is_continuous
+from .observed import Empirical, column, is_continuous
 from .predictive import DATA, response_grid, steps
 from .scene import in_sentence, quantity_name
 
@@ -22,9 +22,9 @@ NAMED_OUTLIERS = 3
 
 def why_no_residuals(result: Answers) -> str | None:
     model = result._fit.model
-    if not Observed.of(result._fit).exact.any():
+    if not Empirical.of(result._fit).exact.any():
         return "every response is censored"
-    why = missing_moment(model, 2, not model.link.discrete)
+    why = model.response.missing_moment(2, model.response.residuals_are_latent)
     return why and f"the predictive variance is infinite, since {why}"
 
 
@@ -37,7 +37,7 @@ def residuals(result: Answers, against: str | None, ax: Axes | None) -> Figure:
         along = column(fit, against, "against")
     else:
         along = result.fittedvalues[kept]
-        name = f"Fitted {in_sentence(quantity_name(fit, default_name(fit.model, False), False))}"
+        name = f"Fitted {in_sentence(quantity_name(fit, default_name(fit.model.response, False), False))}"
         if np.ptp(along.to_numpy()) <= 1e-9 * along.abs().max():
             along, name = pd.Series(np.flatnonzero(kept)), "Row number"
     figure, panel = style.axes(ax)
@@ -65,12 +65,12 @@ def residuals(result: Answers, against: str | None, ax: Axes | None) -> Figure:
 
 
 def ppc(result: Answers, n: int, seed: int | None, ax: Axes | None) -> Figure:
-    model, seen = result._fit.model, Observed.of(result._fit)
+    model, seen = result._fit.model, Empirical.of(result._fit)
     replicates = result.simulate(n=whole_number(n, "n", 1), seed=seed).values[:, model.design.kept]
     figure, panel = style.axes(ax)
-    if model.link.discrete:
-        _shares(panel, seen, replicates, model.labels)
-    elif seen.exact.all() and model.link.linear and np.ptp(seen.lower):
+    if model.response.labels:
+        _shares(panel, seen, replicates, model.response.labels)
+    elif seen.exact.all() and model.response.is_latent and np.ptp(seen.lower):
         _densities(panel, seen.lower, replicates, response_grid(result))
     else:
         _survivals(panel, seen, replicates, response_grid(result))
@@ -80,7 +80,7 @@ def ppc(result: Answers, n: int, seed: int | None, ax: Axes | None) -> Figure:
     return figure
 
 
-def _shares(ax: Any, seen: Observed, replicates: np.ndarray, labels: tuple[Any, ...]) -> None:
+def _shares(ax: Any, seen: Empirical, replicates: np.ndarray, labels: tuple[Any, ...]) -> None:
     places = np.arange(len(labels))
     shares = np.column_stack([(replicates == label).mean(axis=1) for label in labels])
     ax.bar(places, np.mean(seen.lower[:, None] == places, axis=0), color=DATA, width=0.7, label="Observed")
@@ -112,7 +112,7 @@ def _densities(ax: Any, y: np.ndarray, replicates: np.ndarray, grid: np.ndarray)
     style.label(ax, y="Density")
 
 
-def _survivals(ax: Any, seen: Observed, replicates: np.ndarray, grid: np.ndarray) -> None:
+def _survivals(ax: Any, seen: Empirical, replicates: np.ndarray, grid: np.ndarray) -> None:
     """Replicates are not censored, and the estimate from the data allows for its censoring."""
     _spaghetti(ax, grid, [1 - np.searchsorted(np.sort(row), grid, side="right") / len(row) for row in replicates])
     times, left = steps(seen, np.ones(len(seen.lower), bool), grid[0])

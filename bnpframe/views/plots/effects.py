@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ...draws.fit import Fit
 from ...errors import BnpframeError, did_you_mean
+from ...fitting.fit import Fit
 from ...predict.effects import focal_values
-from ...predict.functionals import Functional
+from ...responses.functionals import Functional
 from . import drawing, grids, style
 from .scene import OWN_DIMS, Scene
 

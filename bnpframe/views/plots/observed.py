@@ -1,6 +1,5 @@
 """The fitted rows as plots show them: the response on its own scale, and its empirical survival curve."""
 
-import re
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,33 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ...draws.fit import Fit
 from ...errors import BnpframeError, did_you_mean
+from ...fitting.fit import Fit
+from ...responses.base import Observed
 
 
 @dataclass(frozen=True)
-class Observed:
-    """Each row's response lies between its bounds. Categories count from 0."""
-
-    name: str
-    lower: np.ndarray
-    upper: np.ndarray
+class Empirical(Observed):
+    """The observed responses, with estimates that assume no model."""
 
     @classmethod
     def of(cls, fit: Fit) -> Self:
-        model, response = fit.model, fit.model.design.response
-        assert response is not None
-        time = re.fullmatch(r"Surv\(\s*(`[^`]+`|[\w.]+)\s*,.*", response.name)
-        name = time[1].strip("`") if time else response.name
-        if model.link.discrete:
-            return cls(name, model.category.astype(float), model.category.astype(float))
-        if response.values is not None:
-            return cls(name, *[response.values.to_numpy(dtype=float)] * 2)
-        return cls(name, np.asarray(response.lower), np.asarray(response.upper))
-
-    @property
-    def exact(self) -> np.ndarray:
-        return self.lower == self.upper
+        return cls(**vars(fit.model.response.observed))
 
     @property
     def finite(self) -> np.ndarray:

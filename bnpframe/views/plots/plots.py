@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...answers.answers import Answers
-from ...draws.sampling import whole_number
-from ...predict.functionals import Functional
+from ...fitting.sampling import whole_number
+from ...predict.functionals import read_functional
 from . import checks, effects, parameters, predictive, structure, wright
 from .parameters import Names
 
@@ -103,7 +103,7 @@ class Plots:
         """
         fit = self._result._fit
         effects.check_kind(kind)
-        grid = effects.fill_grid(fit, focal, Functional.parse(fit.model, what, y, q, latent), kind)
+        grid = effects.fill_grid(fit, focal, read_functional(fit.model.response, what, y, q, latent), kind)
         found = self._result.effects(grid, what, others, y=y, q=q, weight=weight, latent=latent, level=level)
         return effects.draw(fit, found, kind, points, ax)
 
@@ -127,7 +127,9 @@ class Plots:
         """`Results.contrast` against a line at zero: over `q`, over `y`, or over the covariates in `at`."""
         fit = self._result._fit
         effects.check_kind(kind)
-        grid = effects.fill_grid(fit, {} if at is None else at, Functional.parse(fit.model, what, y, q, latent), kind)
+        grid = effects.fill_grid(
+            fit, {} if at is None else at, read_functional(fit.model.response, what, y, q, latent), kind
+        )
         found = self._result.contrast(
             covariate, a, b, what, grid, others, y=y, q=q, weight=weight, latent=latent, level=level
         )

@@ -11,10 +11,11 @@ from scipy import stats
 from ...answers.answers import Answers
 from ...errors import BnpframeError
 from ...io.tables.columns import load_frame
-from ...predict.functionals import AT_VALUES, Functional
+from ...predict.functionals import read_functional
+from ...responses.functionals import AT_VALUES, Functional
 from . import drawing, style
 from .averaged import averaged
-from .observed import Observed, column, is_continuous
+from .observed import Empirical, column, is_continuous
 from .scene import quantity_name, response_name
 
 MOST_CURVES = 8
@@ -23,7 +24,7 @@ DATA = "#D4D4D4"
 
 def response_grid(result: Answers, size: int = 200) -> np.ndarray:
     """Over the responses and a little beyond, within what the link allows."""
-    ends, (least, most) = Observed.of(result._fit).finite, result._fit.model.link.support
+    ends, (least, most) = Empirical.of(result._fit).finite, result._fit.model.response.support
     margin = 0.1 * (np.ptp(ends) or 1.0)
     grid = np.linspace(max(ends.min() - margin, least), min(ends.max() + margin, most), size)
     return grid[(grid > least) & (grid < most)]
@@ -32,13 +33,13 @@ def response_grid(result: Answers, size: int = 200) -> np.ndarray:
 def predictive(
     result: Answers, data: Any, what: str | None, y: Any, latent: bool, level: float, ax: Axes | None
 ) -> Figure:
-    fit, seen = result._fit, Observed.of(result._fit)
-    categories = fit.model.link.discrete and not latent
+    fit, seen = result._fit, Empirical.of(result._fit)
+    categories = bool(fit.model.response.labels) and not latent
     what = what or ("prob" if categories else "pdf")
     if what not in (*AT_VALUES, "prob"):
         raise BnpframeError(f"predictive draws a whole distribution, not what={what!r}. Use plot.effects for that.")
     y = response_grid(result) if y is None and not (categories or latent) else y
-    functional = Functional.parse(fit.model, what, y, None, latent)
+    functional = read_functional(fit.model.response, what, y, None, latent)
     if data is None:
         found = [("Model", averaged(fit, np.ones(len(seen.lower), bool), functional, level))]
     else:
@@ -78,7 +79,7 @@ def _row_names(result: Answers, rows: pd.DataFrame) -> list[str]:
     return [", ".join(f"{name} = {drawing.text(rows[name].iloc[i])}" for name in differing) for i in range(len(rows))]
 
 
-def _show_data(ax: Any, seen: Observed, functional: Functional) -> None:
+def _show_data(ax: Any, seen: Empirical, functional: Functional) -> None:
     if functional.discrete:
         shares = np.bincount(seen.lower.astype(int), minlength=len(functional.points)) / len(seen.lower)
         heights = {"prob": shares, "cdf": np.cumsum(shares), "survival": 1 - np.cumsum(shares)}[functional.name]
@@ -100,19 +101,19 @@ def _edges(values: np.ndarray) -> np.ndarray:
     return distinct[0] - unit / 2 + width * np.arange(np.floor((np.ptp(values) + unit / 2) / width) + 2)
 
 
-def steps(seen: Observed, rows: np.ndarray, start: float) -> tuple[np.ndarray, np.ndarray]:
+def steps(seen: Empirical, rows: np.ndarray, start: float) -> tuple[np.ndarray, np.ndarray]:
     times, left = seen.survival(rows)
     return np.r_[min(start, times[0]), times], np.r_[1, left]
 
 
 def kaplan_meier(result: Answers, by: str | None, level: float, ax: Axes | None) -> Figure:
-    fit, seen = result._fit, Observed.of(result._fit)
-    if fit.model.link.discrete:
+    fit, seen = result._fit, Empirical.of(result._fit)
+    if fit.model.response.labels:
         raise BnpframeError("Survival curves need a continuous response, not categories. Use plot.predictive().")
     strata = {"Model": np.ones(len(seen.lower), bool)} if by is None else _strata(column(fit, by, "by"), by)
     start = 0.0 if 0 <= seen.finite.min() <= np.ptp(seen.finite) else response_grid(result)[0]
     grid = np.linspace(start, seen.finite.max(), 100)
-    functional = Functional.parse(fit.model, "survival", grid, None, False)
+    functional = read_functional(fit.model.response, "survival", grid, None, False)
     found = {name: averaged(fit, rows, functional, level) for name, rows in strata.items()}
     figure, panel = style.axes(ax)
     for place, (name, rows) in enumerate(strata.items()):

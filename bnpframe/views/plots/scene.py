@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...draws.fit import Fit
+from ...fitting.fit import Fit
 from . import drawing, style
-from .observed import Observed
+from .observed import Empirical
 
 OWN_DIMS = ("y", "q", "category")
 """The dimensions that a functional adds to those of the covariates."""
@@ -29,18 +29,12 @@ _QUANTITIES = {
 
 
 def response_name(fit: Fit, latent: bool) -> str:
-    return f"latent {Observed.of(fit).name}" if latent and not _is_linear(fit) else Observed.of(fit).name
-
-
-def _is_linear(fit: Fit) -> bool:
-    return not fit.model.link.discrete and fit.model.link.linear
+    return f"latent {Empirical.of(fit).name}" if latent and not fit.model.response.is_latent else Empirical.of(fit).name
 
 
 def quantity_name(fit: Fit, what: str, latent: bool) -> str:
-    name, labels = response_name(fit, latent), fit.model.labels
-    if what == "mean" and labels and not latent:
-        return f"P({name} = {labels[1]})" if len(labels) == 2 else f"Mean category of {name}, from 0"
-    return _QUANTITIES[what].format(name)
+    own = None if latent else fit.model.response.quantity_name(what)
+    return own or _QUANTITIES[what].format(response_name(fit, latent))
 
 
 def in_sentence(quantity: str) -> str:
@@ -113,9 +107,9 @@ class Scene:
     def scatter(self, ax: Any, dim: str, colour: Any = style.MUTED, **look: Any) -> None:
         """The responses against a covariate, within its grid. A censored one is a triangle at its bound."""
         covariate = self.covariate(dim)
-        if covariate is None or (self.latent and not _is_linear(self.fit)):
+        if covariate is None or (self.latent and not self.fit.model.response.is_latent):
             return
-        seen, grid, jitter = Observed.of(self.fit), self.values(dim), np.random.default_rng(0)
+        seen, grid, jitter = Empirical.of(self.fit), self.values(dim), np.random.default_rng(0)
         if self.is_numeric(dim):
             x = covariate.to_numpy(dtype=float)
             shown = (x >= grid.min()) & (x <= grid.max())
@@ -123,7 +117,7 @@ class Scene:
             x = np.select([(covariate == level).to_numpy(dtype=bool) for level in grid], list(range(len(grid))), -1)
             shown, x = x >= 0, x + jitter.uniform(-0.25, 0.25, len(x))
         shown &= self._matching()
-        if labels := self.fit.model.labels:
+        if labels := self.fit.model.response.labels:
             spread = 0.02 * (len(labels) - 1)
             return drawing.dots(ax, x[shown], (seen.lower + jitter.uniform(-spread, spread, len(x)))[shown], colour)
         below, above = np.isinf(seen.lower), np.isinf(seen.upper)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ...answers.answers import Answers
 from ...formula import INTERCEPT
 from .checks import why_no_residuals
-from .observed import Observed, is_continuous
+from .observed import Empirical, is_continuous
 from .plots import Plots
 from .wright import item_columns
 
@@ -22,17 +22,17 @@ def suitable(result: Answers) -> list[Captioned]:
     """Captions, in plain text, and functions that draw. Nothing is drawn until one is called."""
     model, plot = result._fit.model, Plots(result)
     found: list[Captioned] = []
-    if model.censored:
-        estimator = Observed.of(result._fit).estimator
+    if not model.response.observed.exact.all():
+        estimator = Empirical.of(result._fit).estimator
         found.append((f"The model's survival curve over the {estimator} estimate", plot.kaplan_meier))
     else:
         found.append(("The predictive distribution over the observed responses", plot.predictive))
     found += _effects(result)
     slopes = [name for name in result.params.index if name != INTERCEPT]
-    if slopes and not any(term.prior.mixes for term in model.terms):
+    if slopes and not model.hides_effects:
         found.append(("The coefficients, in colour where the 95% interval excludes zero", plot.forest))
     found += _structure(result)
-    if not model.link.discrete and not why_no_residuals(result):
+    if not model.response.labels and not why_no_residuals(result):
         found.append(("Standardized residuals: about 1 in 20 should lie beyond 2", plot.residuals))
     if any(np.ptp(values.values.astype(float)) for values in result.posterior.values() if values.size):
         found.append(("The chains' draws, which should overlap and show no trend", plot.trace))
@@ -45,10 +45,7 @@ def _effects(result: Answers) -> list[Captioned]:
     for name in [
         name for name in names if encoder.covariates[name] == "numeric" or encoder.table[name].nunique() <= 12
     ]:
-        if model.link.discrete:
-            what, caption = ("prob", "Category probabilities") if model.ordinal else ("mean", "The event's probability")
-        else:
-            what, caption = "quantile", "Quantiles of the response"
+        what, caption = model.response.overview
         rest = ", with the other covariates at their means" if len(names) > 1 else ""
         found.append((f"{caption} by {name}{rest}", partial(Plots(result).effects, name, what)))
     return [*found[:COVARIATES]]
@@ -57,15 +54,15 @@ def _effects(result: Answers) -> list[Captioned]:
 def _structure(result: Answers) -> list[Captioned]:
     model, plot = result._fit.model, Plots(result)
     found: list[Captioned] = []
-    if mixed := next((term for term in model.terms if term.prior.clusters), None):
+    if mixed := next(iter(model.mixtures), None):
         units = "rows" if mixed.design.over_rows else mixed.group
         found.append((f"How the coefficients vary over {units}", plot.mixing_density))
         found.append(("The number of occupied clusters", plot.n_clusters))
         if mixed.info.n_units <= COCLUSTERED_UNITS:
             found.append(("The probability that two units share a cluster", plot.coclustering))
-    if groups := [term for term in model.terms if not term.design.over_rows]:
+    if groups := [term for term in model.bars if not term.design.over_rows]:
         persons = max(groups, key=lambda term: term.info.n_units)
-        if model.link.discrete and INTERCEPT in persons.columns and item_columns(result):
+        if model.response.labels and INTERCEPT in persons.columns and item_columns(result):
             found.append(("Wright map of persons and items", plot.wright_map))
         found.append((f"The effects of {groups[0].group}, with 95% intervals", plot.caterpillar))
     return found

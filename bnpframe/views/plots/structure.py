@@ -10,10 +10,10 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from ...answers.answers import Answers
-from ...assembly.term import BarTerm
-from ...draws.fit import Fit
 from ...errors import BnpframeError, did_you_mean
+from ...fitting.fit import Fit
 from ...predict.prediction import band, check_level
+from ...terms.bar import BarTerm
 from . import drawing, style
 from .cluster_law import plot_cluster_law
 
@@ -22,13 +22,13 @@ PANELS, NAMED_UNITS, DRAWN_UNITS = 12, 45, 800
 
 def mixture(fit: Fit, group: str | None) -> BarTerm:
     """The mixture term named, or else the first."""
-    first = next((term.group for term in fit.model.terms if term.prior.clusters), None)
-    return fit.term(first if group is None else group, clusters=True)
+    first = next((term.group for term in fit.model.mixtures), None)
+    return fit.mixture(first if group is None else group)
 
 
 def grouping(fit: Fit, group: str | None) -> BarTerm:
     """The grouping factor named, or else the first."""
-    terms = {term.group: term for term in fit.model.terms if not term.design.over_rows}
+    terms = {term.group: term for term in fit.model.bars if not term.design.over_rows}
     if not terms:
         raise BnpframeError("This plot needs a grouping factor, and the formula has no bar such as (1 | school).")
     if group is not None and group not in list(terms):
@@ -54,8 +54,8 @@ def _coefficients(term: BarTerm, coef: Any) -> tuple[list[str], str | None]:
 def mixing_density(
     result: Answers, coef: Any, group: str | None, bandwidth: float | None, level: float, ax: Axes | None
 ) -> Figure:
-    terms = sorted(result._fit.model.terms, key=lambda term: not term.prior.clusters)
-    term = result._fit.term(terms[0].group if group is None and terms else group)
+    terms = sorted(result._fit.model.bars, key=lambda term: not term.clusters)
+    term = result._fit.bar(terms[0].group if group is None and terms else group)
     names, note = _coefficients(term, coef)
     found = [result.mixing_density(name, term.group, bandwidth=bandwidth, level=level) for name in names]
     figure, panels = drawing.panels(len(names), ax, size=(3.4, 2.6))

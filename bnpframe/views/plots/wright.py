@@ -30,7 +30,7 @@ def item_columns(result: Answers) -> list[str]:
 def _difficulties(result: Answers, persons: str, items: Items) -> tuple[pd.Series, list[str]]:
     """How much each item takes from the latent response, and the coefficients that say so."""
     model, x = result._fit.model, result._fit.model.design.x
-    factors = {t.group: t for t in model.terms if not t.design.over_rows and t.group != persons}
+    factors = {t.group: t for t in model.bars if not t.design.over_rows and t.group != persons}
     if items is None:
         items = item_columns(result) or next(iter(factors), None)
     if items is None:
@@ -66,9 +66,9 @@ def _short(names: list[str]) -> list[str]:
 
 def wright_map(result: Answers, group: str | None, items: Items, ax: Axes | None) -> Figure:
     model = result._fit.model
-    if not model.link.discrete:
+    if not model.response.labels:
         raise BnpframeError("A Wright map needs a binary or ordinal link. For groups' effects, use plot.caterpillar().")
-    largest = max((t for t in model.terms if not t.design.over_rows), key=lambda t: t.info.n_units, default=None)
+    largest = max((t for t in model.bars if not t.design.over_rows), key=lambda t: t.info.n_units, default=None)
     term = grouping(result._fit, largest.group if group is None and largest else group)
     if INTERCEPT not in term.columns:
         raise BnpframeError(f"A Wright map needs an ability for each person. Add (1 | {term.group}) to the formula.")
@@ -77,7 +77,9 @@ def wright_map(result: Answers, group: str | None, items: Items, ax: Axes | None
     # The intercept and any other covariates, at their means, make every item easier alike.
     means = pd.Series(model.design.x.values.mean(axis=0), model.design.x.columns).drop(columns)
     difficulty -= means @ result.params.reindex(means.index, fill_value=0.0)
-    cuts = result.posterior["cutpoints"].mean(("chain", "draw")).to_series() if model.ordinal else None
+    cuts = (
+        result.posterior["cutpoints"].mean(("chain", "draw")).to_series() if model.response.absorbs_intercept else None
+    )
     shifts = {"": 0.0} if cuts is None else cuts.to_dict()
     # Only differences between persons and items are identified, so the average person is put at 0.
     difficulty, ability = difficulty.sort_values() - ability.mean(), ability - ability.mean()

@@ -7,7 +7,7 @@ from typing import Any
 from htmltools import Tag
 from shiny import reactive
 
-from ....predict.functionals import AT_VALUES
+from ....responses.functionals import AT_VALUES
 from ....views import frames
 from ....views.plots.effects import KINDS
 from ....views.source import Name, call

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import special
 
 from ..engine.jit import call
-from ..engine.plan import Phase, Plan, contents
+from ..engine.plan import Phase, Plan
 from ..samplers.observation import independence
 from ..samplers.observation.independence import DF, NODES_PER_UNIT, REACH
-from .structure import Structure
 
 LEAST_EFFICIENCY = 0.4
 """The share of pilot proposals, as importance sampling counts them, below which latent responses are used instead."""
@@ -17,12 +16,9 @@ LEAST_EFFICIENCY = 0.4
 PILOT_DRAWS, MOST_COEFFICIENTS = 400, 60
 
 
-def build_independence(model: Structure, plan: Plan) -> bool:
+def add_independence_sampler(plan: Plan, x: np.ndarray, offset: np.ndarray, category: np.ndarray) -> bool:
     """Add the step if it suits this model, and say whether it does."""
-    declared = contents(plan).variables
-    if not model.link.discrete or model.ordinal or model.terms or "prior_precision" not in declared:
-        return False
-    if not 0 < model.x.shape[1] <= min(MOST_COEFFICIENTS, model.n_rows / 10):
+    if not 0 < x.shape[1] <= min(MOST_COEFFICIENTS, len(x) / 10):
         return False
 
     def log_cdf(points: np.ndarray) -> np.ndarray:
@@ -30,15 +26,15 @@ def build_independence(model: Structure, plan: Plan) -> bool:
         call(independence.apply, plan["log_cdf"].value, values, plan["link_options"].value)
         return values.reshape(points.shape)
 
-    sign = 2.0 * model.category - 1
-    x, offset = model.x * sign[:, None], model.design.offset * sign
+    sign = 2.0 * category - 1
+    x, offset = x * sign[:, None], offset * sign
     precision, mean = plan["prior_precision"].value, plan["prior_mean"].value
     pieces, normal = _tabulate(log_cdf), _laplace(log_cdf, x, offset, precision, mean)
     if pieces is None or normal is None:
         return False
     mode, root = normal
     plan.constant(pieces=pieces, signed_x=x.T, signed_offset=offset, proposal_root=root)
-    plan.state(margins=np.zeros(model.n_rows), candidate=np.zeros(len(mode)), log_weight=np.array([-np.inf]))
+    plan.state(margins=np.zeros(len(x)), candidate=np.zeros(len(mode)), log_weight=np.array([-np.inf]))
 
     def log_posterior(beta: np.ndarray) -> float:
         arguments = plan["signed_x"].value, offset, pieces, plan["log_cdf"].value, plan["link_options"].value

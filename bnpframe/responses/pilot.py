@@ -1,4 +1,4 @@
-"""The sizes of the data, from which default priors take their units."""
+"""A rough fit and the sizes of the data, from which default priors take their units."""
 
 from dataclasses import dataclass
 from typing import Self

@@ -14,7 +14,7 @@ from ..protocols.coef import verbatim
 from ..protocols.plugin import Hyper, support
 from ..protocols.prior import describe_value
 from ..samplers.gaussian import variance
-from .scaling import Pilot
+from .pilot import Pilot
 
 
 @dataclass(frozen=True)

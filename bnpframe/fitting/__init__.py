@@ -1,0 +1,1 @@
+"""Running a model's chains, and holding the model and its draws together."""
