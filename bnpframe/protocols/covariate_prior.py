@@ -42,9 +42,7 @@ class CovariatePrior(Prior, ABC):
         owner = f"add_log_weight() of {title(self)}"
         plan.constant(add_log_weight=Callback(type(self).add_log_weight, ADD_LOG_WEIGHT, owner))
         plan.constant(least_tag=float(self.least_tag))
-        room, width = len(plan["sizes"].value), len(plan["features"].value) - collapsed_reallocation.TAG
-        plan.state(trial_labels=np.zeros(term.n_units, np.int64), evidence=np.zeros(1))
-        plan.state(trial_stats=np.zeros((room, width)), buckets=np.zeros(2 * room, np.int64), grows=True)
+        collapsed_reallocation.declare(plan, term.n_units)
         plan.step(allocation.allocate_tagged, term.allocation)
         plan.step(random_measure.complete_tags, Phase.KEEP)
 

@@ -14,6 +14,9 @@ from .prior import Prior, Term
 
 ADD_LOG_WEIGHT = types.none(FLOAT, INT, VECTOR, MATRIX)
 
+PASS_BUDGET = 6000
+"""A sweep repeats its steps while they touch fewer rows than this in all. A tuning choice, not derived."""
+
 
 @dataclass(frozen=True)
 class StickPrior(Prior):
@@ -31,10 +34,7 @@ class StickPrior(Prior):
         plan = host(plan)
         plan.constant(stick=self._stick(), tied=self.tied)
         plan.constant(add_log_weight=Callback(beta_sticks.add_stick_weight, ADD_LOG_WEIGHT, "the sticks' weights"))
-        table = plan.scope("sticks")  # most sticks can be empty, so they grow apart from the clusters
-        table.state(weight_table=np.zeros((len(plan["sizes"].value), 4)), grows=True)
-        plan.constant(weight_table=table["weight_table"], table_full=table["full"])
-        plan.state(offers=np.zeros(term.n_units), n_sticks=np.zeros(1, np.int64))
+        beta_sticks.declare(plan, term.n_units)
         learns = declare_parameters(self, plan)
         plan.step(beta_sticks.swap_sticks, term.allocation)
         if learns:
@@ -42,11 +42,13 @@ class StickPrior(Prior):
         for step in (beta_sticks.draw_sticks, beta_sticks.offer_sticks, allocation.allocate_tagged):
             plan.step(step, term.allocation)
         plan.step(beta_sticks.share_by_sticks, Phase.KEEP)
-        plan.repeat(term.passes(budget=6000, most=16))
+        plan.repeat(term.passes(budget=PASS_BUDGET, most=16))
 
     def simulate(self, term: Term, rng: np.random.Generator) -> tuple[np.ndarray, dict[str, Any]]:
-        values, stick = draw_parameters(self, rng), self._stick().function
-        options, reported = np.array(list(values.values()), dtype=float), {name: values[name] for name in learnt(self)}
+        values = draw_parameters(self, rng)
+        stick = self._stick().function
+        options = np.array(list(values.values()), dtype=float)
+        reported = {name: values[name] for name in learnt(self)}
         if self.tied:
             return rng.geometric(max(rng.beta(*call(stick, 1, options)), 1e-15), term.n_units), reported
         sizes: list[int] = []

@@ -11,7 +11,6 @@ from ..errors import BnpframeError
 from ..samplers.partitions import (
     adaptation,
     collapsed_hmc,
-    collapsed_likelihood,
     lifted_metropolis,
     neal8,
     random_measure,
@@ -19,11 +18,16 @@ from ..samplers.partitions import (
     split_merge,
     urn,
 )
-from ..samplers.partitions.likelihood_table import WIDTH
 from .binding import bind, declare_parameters, draw_parameters, learnt, starting_value, title
 from .prior import Prior, Term
 
 MANY_UNITS = 400
+"""From here on, the sizes of overlapping clusters drift too slowly under allocation alone. A tuning choice, not
+derived.
+"""
+
+PASS_BUDGET = 12_000
+"""A sweep repeats its steps while they touch fewer rows than this in all. A tuning choice, not derived."""
 
 
 @dataclass(frozen=True)
@@ -50,26 +54,22 @@ class UrnPrior(Prior):
     def _add_moves(self, plan: Plan, term: Term) -> None:
         join, open = self._urn()
         self._check_exchangeable(join, open)
-        plan.constant(join=join, open=open, attempts=_split_merge_attempts(term.n_units))
-        plan.state(spares=np.zeros(neal8.SPARES, np.int64))
-        plan.state(ceilings=plan["weights"].value, grows=True)
-        plan.state(members=np.zeros(term.n_units + 1, np.int64), sides=np.zeros(term.n_units + 1, np.int8))
-        width = len(plan["features"].value)
-        plan.state(side_stats=np.zeros((split_merge.STATS, width)), batch=np.zeros((width + 2, split_merge.BATCH)))
+        plan.constant(join=join, open=open)
         if declare_parameters(self, plan):
             plan.constant(log_v=self._log_v(join, open))
             plan.step(urn.learn_urn, Phase.HYPER)
         if term.shards > 1:
-            _allocate_in_shards(plan, term)
+            sharded_gibbs.declare(plan, term.allocation, term.n_units, term.shards)
         else:
-            plan.constant(visits=np.array([[0, term.n_units]]))
-            plan.step(neal8.allocate, term.allocation)
+            neal8.declare(plan, term.allocation, term.n_units)
         work = term.work
         if term.n_units >= MANY_UNITS and term.shards == 1:
-            _move_many_units(plan, term.n_units)
+            adaptation.declare(plan, term.n_units)
+            lifted_metropolis.declare(plan, term.n_units)
+            collapsed_hmc.declare(plan, term.n_units)
             work += adaptation.COST * term.n_units
-        plan.repeat(replace(term, work=work).passes(budget=12_000, most=4))
-        plan.step(split_merge.split_or_merge, Phase.EFFECTS)
+        split_merge.declare(plan, term.n_units)
+        plan.repeat(replace(term, work=work).passes(budget=PASS_BUDGET, most=4))
 
     def share(self, plan: Plan) -> None:
         """Add the step that draws G's weights for a kept draw. Override it to supply their exact law.
@@ -81,7 +81,8 @@ class UrnPrior(Prior):
         host(plan).step(random_measure.share_by_urn, Phase.KEEP)
 
     def simulate(self, term: Term, rng: np.random.Generator) -> tuple[np.ndarray, dict[str, Any]]:
-        values, labels = draw_parameters(self, rng), np.zeros(term.n_units, np.int64)
+        values = draw_parameters(self, rng)
+        labels = np.zeros(term.n_units, np.int64)
         call(urn.seat, rng, *self._urn(), np.array(list(values.values()), dtype=float), labels, np.zeros_like(labels))
         return labels, {name: values[name] for name in learnt(self)}
 
@@ -105,41 +106,3 @@ class UrnPrior(Prior):
                 f"The urn of {title(self)} is not exchangeable: join() must be positive and grow linearly with size, "
                 f"and open() must not be negative. For sizes 1, 2 and 5, join() gives {one:g}, {two:g} and {five:g}."
             )
-
-
-def _split_merge_attempts(n_units: int) -> float:
-    """For each pass. The larger the clusters, the more these moves matter, until reading them misses the cache."""
-    return min(0.25 + n_units / 800, 1.0, 30_000 / n_units)
-
-
-def _move_many_units(plan: Plan, n_units: int) -> None:
-    """With many units, the sizes of overlapping clusters drift too slowly under allocation alone."""
-    q, width, most = plan["atoms"].value.shape[1], len(plan["features"].value), collapsed_likelihood.MOST
-    pool, scores = np.zeros((width, collapsed_likelihood.padded(n_units))), np.zeros((most, width + 1))
-    table = np.zeros((most + 2, collapsed_likelihood.padded(collapsed_likelihood.SPAN)))
-    plan.constant(least_chance=adaptation.least_chance(n_units))
-    plan.state(
-        doubt=np.array([adaptation.MUCH_DOUBT]),
-        step_size=np.array([adaptation.MOST_STEP]),
-        settled=np.zeros(1, np.int64),
-    )
-    plan.state(slot_scores=np.zeros((len(plan["sizes"].value), width)), grows=True)
-    plan.state(founders=np.zeros(most, np.int64), choices=np.zeros(n_units), expected=scores)
-    plan.state(pool=pool, scores=scores, pool_table=table)
-    plan.state(rough_pool=pool.astype("f4"), rough_scores=scores.astype("f4"), rough_table=table.astype("f4"))
-    plan.state(position=np.zeros((most, q + 2)), momentum=np.zeros((most, q + 2)), metric=np.zeros((q + 1, q)))
-    plan.step(lifted_metropolis.churn, Phase.EFFECTS)
-    plan.step(collapsed_hmc.glide, Phase.EFFECTS)
-    plan.step(adaptation.settle_pace, Phase.KEEP)
-
-
-def _allocate_in_shards(plan: Plan, term: Term) -> None:
-    table = plan["likelihoods"].value
-    plan.state(visits=np.zeros((-(-term.n_units // (WIDTH * sharded_gibbs.PERIOD)), 2), np.int64))
-    plan.state(shard_work=np.zeros((term.shards, len(plan["features"].value) + 8)))
-    plan.state(shard_lanes=np.array([plan["lanes"].value] * term.shards))
-    plan.state(shard_likelihoods=np.tile(table, (term.shards, 1)), grows=True)
-    for step in (sharded_gibbs.choose_visits, neal8.allocate, sharded_gibbs.weigh_anchored):
-        plan.step(step, term.allocation)
-    plan.step(sharded_gibbs.allocate_anchored, term.allocation, shards=term.shards)
-    plan.step(sharded_gibbs.recount, term.allocation)

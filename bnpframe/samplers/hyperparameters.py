@@ -1,23 +1,29 @@
-"""Scalar hyperparameters under any of the distributions in `bnpframe.dist`."""
+"""Scalar hyperparameters under any of the distributions in `bnpframe.dist`.
+
+Target: prior x likelihood. Move: slice sampling by shrinkage (Neal 2003), from the whole range of a bounded parameter,
+and from a window on the log scale for any other.
+"""
 
 import math
 from typing import Any
 
 from ..engine.jit import bare, template
 from .arrays import Array, Rng
-from .variates import exponential
+from .variates import MOST_SHRINKS, exponential
 
 FIXED, GAMMA, INVERSE_GAMMA, BETA, UNIFORM, HALF_T = range(6)
 """A hyperprior is coded as (family, first parameter, second parameter)."""
 
 LOG_WINDOW = 6.0
-"""The width of a slice window on the log scale."""
+"""The width of a slice window on the log scale: a factor of 400. Any width is exact. A tuning choice, not derived."""
 
 
 @bare
 def log_hyperprior(prior: Array, x: float) -> float:
     """The log density of a row of `encode_hyperpriors`, up to a constant."""
-    family, a, b = prior[0], prior[1], prior[2]
+    family = prior[0]
+    a = prior[1]
+    b = prior[2]
     if family == UNIFORM:
         return 0.0 if a < x < b else -math.inf
     if not 1e-300 < x < (1.0 if family == BETA else 1e300):
@@ -35,7 +41,8 @@ def log_hyperprior(prior: Array, x: float) -> float:
 def learn(rng: Rng, log_likelihood: Any, options: Array, hyperpriors: Array, context: Any) -> None:
     """Slice-sample, in turn, each of `options` that has a prior, under `log_likelihood(options, context)`."""
     for j in range(options.size):
-        prior, current = hyperpriors[j], options[j]
+        prior = hyperpriors[j]
+        current = options[j]
         if prior[0] == FIXED:
             continue
         logged = prior[0] != UNIFORM and prior[0] != BETA
@@ -44,8 +51,9 @@ def learn(rng: Rng, log_likelihood: Any, options: Array, hyperpriors: Array, con
         if logged:
             left = x - LOG_WINDOW * rng.random()
             right = left + LOG_WINDOW
-        trial, level = x, 0.0
-        for attempt in range(200):
+        trial = x
+        level = 0.0
+        for attempt in range(MOST_SHRINKS):
             options[j] = math.exp(trial) if logged else trial
             height = log_hyperprior(prior, options[j]) + (trial if logged else 0.0)
             if height > -math.inf:
@@ -58,4 +66,5 @@ def learn(rng: Rng, log_likelihood: Any, options: Array, hyperpriors: Array, con
                 left = trial
             else:
                 right = trial
-            trial, options[j] = left + (right - left) * rng.random(), current
+            trial = left + (right - left) * rng.random()
+            options[j] = current

@@ -7,7 +7,7 @@ from .arrays import Array, Rng
 from .variates import normal
 
 PIVOT_FLOOR = 1e-14
-"""A pivot this small beside its diagonal entry is rounding error, and is held there."""
+"""A pivot this small beside its diagonal entry, some 50 roundings, is rounding error, and is held there."""
 
 
 @vectorized

@@ -15,14 +15,19 @@ from ..engine.jit import bare
 from .arrays import Rng
 from .variates import exponential, inverse_gaussian
 
-MOST_Z, PER_UNIT, SLOTS = 3.0, 8, 2048
+MOST_Z = 3.0
+PER_UNIT = 8
+SLOTS = 2048
+"""The grid of z, and the slots of each staircase. They trade the tables' size against refusals, and are not derived."""
+
 EDGES = np.concatenate([[0.0], np.geomspace(0.02, 8.0, 160)])
 """Of the stairs. Past the last, the envelope is the first term of the series."""
 TAIL = len(EDGES) - 1
 
 
 def _density(x: np.ndarray) -> np.ndarray:
-    halves, x = np.arange(40)[:, None] + 0.5, np.maximum(x, 1e-3)
+    halves = np.arange(40)[:, None] + 0.5
+    x = np.maximum(x, 1e-3)
     terms = np.where(
         x < 1, (2 / (np.pi * x)) ** 1.5 * np.exp(-2 * halves**2 / x), np.exp(-((np.pi * halves) ** 2) * x / 2)
     )
@@ -32,7 +37,8 @@ def _density(x: np.ndarray) -> np.ndarray:
 def _staircases() -> tuple[np.ndarray, np.ndarray]:
     """For each grid point: the stair of each slot; and each stair's height, and the least density over that height."""
     z = np.arange(int(MOST_Z * PER_UNIT))[:, None] / PER_UNIT
-    rate, values = np.pi**2 / 8 + z**2 / 2, _density(EDGES) * np.exp(-(z**2) * EDGES / 2)
+    rate = np.pi**2 / 8 + z**2 / 2
+    values = _density(EDGES) * np.exp(-(z**2) * EDGES / 2)
     # The density has one mode, which can top both ends of its stair by less than this margin.
     highs, lows = 1.002 * np.maximum(values[:, :-1], values[:, 1:]), np.minimum(values[:, :-1], values[:, 1:])
     widths = np.hstack([np.tile(np.diff(EDGES), (len(z), 1)), 1 / rate])
@@ -54,6 +60,7 @@ STAIRS, HEIGHTS = _staircases()
 @bare
 def _exit_to_passage(x: float) -> float:
     """f(x) over twice the density of the first passage at 1. It is at most 1."""
+    # Polson, Scott and Windle change from one series to the other at 0.64.
     r = math.exp(-4 / x if x < 0.64 else -(math.pi**2) * x)
     series = 1 - r * (3 - r * r * (5 - 7 * r**3))
     return series if x < 0.64 else (math.pi * x / 2) ** 1.5 * math.exp(0.5 / x - math.pi**2 * x / 8) * series
@@ -70,7 +77,8 @@ def polya_gamma(rng: Rng, tilt: float) -> float:
     grid = int(z * PER_UNIT)
     excess = (z * z - (grid / PER_UNIT) ** 2) / 2
     while True:
-        point, level = rng.random() * SLOTS, rng.random()
+        point = rng.random() * SLOTS
+        level = rng.random()
         stair = STAIRS[grid, int(point)]
         if stair < TAIL:
             x = EDGES[stair] + (point - int(point)) * (EDGES[stair + 1] - EDGES[stair])

@@ -10,7 +10,8 @@ from ..engine.simd import Vector, if_less, nearest, two_to
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 ROOT_HALF = math.sqrt(0.5)
-LOG_TWO, LOG2_E = math.log(2), 1 / math.log(2)
+LOG_TWO = math.log(2)
+LOG2_E = 1 / math.log(2)
 
 
 @inlined
@@ -19,6 +20,7 @@ def quick_exp(x: float) -> float:
     x = 700.0 if x > 700.0 else x
     x = x if x > -700.0 else -700.0
     twos = np.floor(x * 1.4426950408889634 + 0.5)
+    # log 2 in two parts, so that the first product is exact; then the Taylor series of what is left.
     r = x - twos * 0.6931471803691238 - twos * 1.9082149292705877e-10
     tail = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800)))))
     series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * tail)))))
@@ -48,7 +50,7 @@ def log_normal_cdf(x: float) -> float:
         return math.log1p(-normal_cdf(-x))
     if x > -35.0:
         return math.log(normal_cdf(x))
-    r = 1 / (x * x)
+    r = 1 / (x * x)  # erfc is about to underflow: the asymptotic series of Mills' ratio
     return -0.5 * x * x - math.log(-x) - LOG_ROOT_TWO_PI + math.log1p(r * (-1 + r * (3 + r * (-15 + r * 105))))
 
 

@@ -6,6 +6,9 @@ from typing import Any
 from ..engine.jit import bare, inlined, template
 from .arrays import Rng
 
+MOST_SHRINKS = 200
+"""Of a slice window. Each takes off a random share, so by then the window has shrunk to the current point."""
+
 
 @bare
 def normal(rng: Rng) -> float:
@@ -25,7 +28,8 @@ def below(rng: Rng, stop: int) -> int:
 @bare
 def random_tour(rng: Rng, n: int) -> tuple[int, int]:
     """A start and a stride that visit each of n places once, going round."""
-    start, stride = below(rng, n), 1 + below(rng, n - 1)
+    start = below(rng, n)
+    stride = 1 + below(rng, n - 1)
     while math.gcd(stride, n) > 1:
         stride += 1
     return start, stride
@@ -77,16 +81,16 @@ def truncated_normal(rng: Rng, lower: float, upper: float) -> float:
     if not near < far:
         return sign * near
     peak = max(near, 0.0)
-    if (far - near) * (peak + 1) < 1.5:
+    if (far - near) * (peak + 1) < 1.5:  # narrow: a uniform proposal. The thresholds affect only the speed
         while True:
             x = near + (far - near) * rng.random()
             if 2 * exponential(rng) >= (x - peak) * (x + peak):
                 return sign * x
-    while near < 0.4:
+    while near < 0.4:  # central: a normal or half-normal proposal
         x = normal(rng) if near < 0 else abs(normal(rng))
         if near < x <= far:
             return sign * x
-    excess = 2 / (near + math.hypot(near, 2.0))
+    excess = 2 / (near + math.hypot(near, 2.0))  # a tail: an exponential proposal at Robert's best rate
     while True:
         step = exponential(rng) / (near + excess)
         if near + step <= far and 2 * exponential(rng) >= (step - excess) ** 2:
@@ -99,7 +103,7 @@ def slice_sample(rng: Rng, log_density: Any, x: float, width: float, context: An
     level = log_density(x, context) - exponential(rng)
     left = x - width * rng.random()
     right = left + width
-    for _ in range(200):  # by then the window has shrunk to x itself
+    for _ in range(MOST_SHRINKS):
         trial = left + (right - left) * rng.random()
         if log_density(trial, context) > level:
             return trial

@@ -117,8 +117,8 @@ def _allocate(rng: Rng, allocation: CellAllocation, table: Array, tags: Array, g
             # A cheap stand-in for the predictive density: like a t where cells have variances, else nearer a normal.
             fit = math.sqrt(precision) / (1 + squared_z * (1 / 7 + squared_z * (0.0 if shape else 1 / 60))) ** 4
             cumulative[j + 1] = cumulative[j] + weight * fit
-            weight = weight * factor
-            factor = factor * decay
+            weight *= factor
+            factor *= decay
         j = int(tags[i] - origin) - first if given else 0
         if not 0 <= j < width:
             return math.nan

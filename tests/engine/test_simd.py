@@ -46,22 +46,24 @@ def test_the_table_is_filled_by_vector_instructions():
 @pytest.mark.parametrize("width", [4, 7, 11])
 @pytest.mark.parametrize("size", [9, 2 * collapsed_likelihood.SPAN + 37])
 def test_a_pool_with_its_labels_summed_out(size, width):
-    rng, founders = np.random.default_rng(0), np.array([0, 2, 7])
+    rng, first_members = np.random.default_rng(0), np.array([0, 2, 7])
     pool, scores = rng.normal(size=(width, collapsed_likelihood.padded(size))), rng.normal(size=(3, width + 1))
     logs = scores[:, :-1] @ pool[:, :size] + scores[:, -1:]
-    for k, founder in enumerate(founders):
-        logs[k, :founder] = logs[:k, founder] = -np.inf
+    for k, first in enumerate(first_members):
+        logs[k, :first] = logs[:k, first] = -np.inf
     chances, uniforms = special.softmax(logs, axis=0), rng.random(size)
 
     choices = uniforms.copy()
     work = np.full(
-        (collapsed_likelihood.MOST + 2, collapsed_likelihood.padded(collapsed_likelihood.SPAN)), np.nan
-    )  # as a diverged flight may leave it
-    got, doubt = collapsed_likelihood.log_likelihood(pool, size, scores, founders, work.copy(), choices)
+        (collapsed_likelihood.MOST_CLUSTERS + 2, collapsed_likelihood.padded(collapsed_likelihood.SPAN)), np.nan
+    )  # as a diverged trajectory may leave it
+    got, overlap = collapsed_likelihood.log_likelihood(pool, size, scores, first_members, work.copy(), choices)
     assert got == pytest.approx(special.logsumexp(logs, axis=0).sum(), rel=1e-10)
-    assert doubt == pytest.approx(-np.log(chances.max(axis=0)).sum(), rel=1e-9)
+    assert overlap == pytest.approx(-np.log(chances.max(axis=0)).sum(), rel=1e-9)
     np.testing.assert_array_equal(choices, (uniforms >= chances.cumsum(axis=0)).sum(axis=0))
 
     sums, features = np.zeros_like(scores), np.vstack([pool[:, :size], np.ones(size)])
-    collapsed_likelihood.expect(pool.astype("f4"), size, scores.astype("f4"), founders, work.astype("f4"), sums)
+    collapsed_likelihood.expected_features(
+        pool.astype("f4"), size, scores.astype("f4"), first_members, work.astype("f4"), sums
+    )
     assert np.all(np.abs(sums - chances @ features.T) < 0.004 * chances @ np.abs(features.T))

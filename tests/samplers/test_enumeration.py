@@ -66,13 +66,13 @@ def test_each_move_alone(without, bar, mixed):
 
 @pytest.mark.parametrize("mixed", [False, True], ids=["common variance", "mixed variances"])
 @pytest.mark.parametrize("bar", ["rows()", "g"])
-@pytest.mark.parametrize("move", [lifted_metropolis.churn, collapsed_hmc.glide], ids=["churn", "glide"])
+@pytest.mark.parametrize("move", [lifted_metropolis.transfer_units, collapsed_hmc.move_clusters], ids=["lifted", "hmc"])
 def test_each_move_for_many_units_all_but_alone(move, bar, mixed, monkeypatch):
     """Neither reaches every partition, so a split or merge is tried in one sweep of ten."""
     monkeypatch.setattr(urn_prior, "MANY_UNITS", 0)
-    monkeypatch.setattr(urn_prior, "_split_merge_attempts", lambda n_units: 0.1)
+    monkeypatch.setattr(split_merge, "mean_attempts", lambda n_units: 0.1)
     model, exact = case(DATA if bar == "g" else SIX, bar, mixed)
-    others = {neal8.allocate, lifted_metropolis.churn, collapsed_hmc.glide} - {move}
+    others = {neal8.allocate, lifted_metropolis.transfer_units, collapsed_hmc.move_clusters} - {move}
     edit_steps(model, lambda steps: [step for step in steps if step.function not in others])
     assert any(step.function is move for step in model._spec.sweep.steps)
     oracle.assert_partitions(oracle.fit(model, thin=15), *exact, group="g" if bar == "g" else None)
@@ -127,7 +127,7 @@ def test_many_units_with_no_information_follow_the_urn(sharded, discount, monkey
     data = pd.DataFrame({"y": np.random.default_rng(0).normal(size=n)})
     prior = bnp.prior("pitman_yor", discount=discount, strength=strength, cov=1e-9)
     model = bnp.Model("y ~ 0 + (1 | rows())", data, prior=prior, kernel=bnp.kernel("normal", sigma2=1.0))
-    assert any(step.function is sharded_gibbs.allocate_anchored for step in model._spec.sweep.steps) == sharded
+    assert any(step.function is sharded_gibbs.allocate_instantiated for step in model._spec.sweep.steps) == sharded
     posterior = oracle.fit(model, draws=1500 if sharded else 10_000, burn=200).posterior
     sizes = np.arange(1, n + 1)  # a unit's cluster holds a beta-binomial number of the others (Pitman 1996)
     expected_counts = n / sizes * stats.betabinom.pmf(sizes - 1, n - 1, 1 - discount, strength + discount)
@@ -161,16 +161,16 @@ def test_sticks_too_small_to_store_are_refused(monkeypatch):
 
 
 @pytest.mark.parametrize(("gap", "overlapping"), [(1.5, True), (30, False)])
-def test_the_burn_in_alone_sets_the_pace_of_the_moves_for_many_units(gap, overlapping):
+def test_the_burn_in_alone_tunes_the_moves_for_many_units(gap, overlapping):
     rng = np.random.default_rng(0)
     data = {"y": rng.normal(gap * rng.integers(8, size=1000))}
     kernel, prior = bnp.kernel("normal", sigma2=1.0), bnp.prior("dp", alpha=0.1)
     result = oracle.fit(bnp.Model("y ~ 1", data, prior=prior, kernel=kernel), draws=1, burn=300, chains=1)
     with pytest.warns(bnp.ConvergenceWarning):
         longer = result.extend(50, progress=False)
-    first, later = (fit._fit.run.chains[0].state["term0.doubt"][0] for fit in (result, longer))
+    first, later = (fit._fit.run.chains[0].state["term0.overlap"][0] for fit in (result, longer))
     assert first == later
-    assert (first > adaptation.MUCH_DOUBT / 2) == overlapping
+    assert (first > adaptation.MUCH_OVERLAP / 2) == overlapping
 
 
 def test_steps_shrink_where_one_cluster_has_far_larger_groups():

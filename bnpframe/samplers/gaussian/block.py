@@ -1,9 +1,15 @@
 """The Gaussian block: the coefficients and one term's atoms, drawn jointly.
 
-With r the target less every other term, the block needs only weighted cross-products:
-`total` holds those of (x, r), in its lower triangle, and `cross[k]` those of z with (z, x, r) over the rows of atom k.
-The atoms are summed out, the coefficient prior draws beta, and the atoms are drawn given beta.
-Shard s of the rows writes to `total[s]` and to the s-th run of `count[0]` entries of `cross`.
+Target: with r the target less every other term, r ~ N(x beta + z atom[slot], variance) and each atom ~ N(0, T).
+
+Move: a blocked Gibbs draw (Chib and Carlin 1999). The atoms are summed out by a Schur complement, the coefficient prior
+draws beta, and the atoms are drawn given beta. With A_k = inverse(z'z + inverse(T)) over the rows of atom k,
+
+    gram = x'x - sum_k x'z A_k z'x,        score = x'r - sum_k x'z A_k z'r.
+
+All products are weighted. `total` holds those of (x, r), in its lower triangle, and `cross[k]` those of z with (z, x,
+r) over the rows of atom k. Shard s of the rows writes to `total[s]` and to the s-th run of `count[0]` entries of
+`cross`.
 """
 
 import numpy as np
@@ -14,13 +20,13 @@ from ..linalg import cholesky, dot, fill, solve_upper
 from ..variates import normal
 
 BLOCK = 512
-"""Rows handled at a time, so that their columns stay in the cache."""
+"""Rows handled at a time, so that their columns, of 4 KiB each, stay in the cache."""
 
 AT_ONCE = 6
-"""Entries of `cross` that one pass over a block adds to."""
+"""Entries of `cross` that one pass over a block adds to. A tuning choice, not derived."""
 
 JITTER = 1e-13
-"""Summing the atoms out subtracts nearly equal numbers. This share of x'x keeps the difference positive."""
+"""Summing the atoms out subtracts nearly equal numbers. This share of x'x, some 500 roundings, keeps that positive."""
 
 
 @inlined
@@ -39,7 +45,8 @@ def _products(
     fixed: Fixed, effects: Effects, start: int, residual: Array, weight: Array, a: int, b: int, out: Array
 ) -> None:
     """Each row's share of entry (a, b) of `cross`."""
-    q, left = len(effects.z), effects.z[a, start:]
+    q = len(effects.z)
+    left = effects.z[a, start:]
     right = effects.z[b, start:] if b < q else fixed.x[b - q, start:] if b < q + len(fixed.x) else residual
     for i in range(residual.size):
         out[i] = weight[i] * left[i] * right[i]
@@ -51,7 +58,10 @@ def _scatter(products: Array, slot: Array, ends: Array, wanted: Array, cross: Ar
 
     Where rows come in runs of one slot, `ends` says where each run stops.
     """
-    entries, width, stride, start = cross.reshape(-1), cross.shape[2], cross.shape[1] * cross.shape[2], 0
+    entries = cross.reshape(-1)
+    width = cross.shape[2]
+    stride = cross.shape[1] * cross.shape[2]
+    start = 0
     for end in ends:
         for j in range(len(wanted)):
             total = 0.0
@@ -73,7 +83,8 @@ def _find_runs(slot: Array, ends: Array) -> int:
     count = 0
     for i in range(1, slot.size + 1):
         if i == slot.size or slot[i] != slot[i - 1]:
-            ends[count], count = i, count + 1
+            ends[count] = i
+            count += 1
             if count > 4 + i // 8:
                 return 0
     return count
@@ -82,8 +93,11 @@ def _find_runs(slot: Array, ends: Array) -> int:
 @vectorized
 def partial_residuals(rows: Waist, scales: Scales, part: Array, start: int, residual: Array, weight: Array) -> None:
     """For the rows from `start` on: the residual with `part` added back, and its precision."""
-    target, predictor, own = rows.target[start:], rows.predictor[start:], part[start:]
-    precision, owner = rows.precision[start:], scales.owner[start:]
+    target = rows.target[start:]
+    predictor = rows.predictor[start:]
+    own = part[start:]
+    precision = rows.precision[start:]
+    owner = scales.owner[start:]
     for i in range(residual.size):
         residual[i] = target[i] - predictor[i] + own[i]
     for i in range(weight.size):
@@ -109,15 +123,21 @@ def gather(
     Only the entries of `cross` that are `wanted` are summed; the others are copies.
     `twin[j]` is the column of z that equals column j of x, or -1. `steady_gram` is x'x if the precisions never change.
     """
-    p, q, count = len(fixed.x), len(effects.z), effects.count[0]
-    cross, total = cross[shard * count : (shard + 1) * count], total[shard]
+    p = len(fixed.x)
+    q = len(effects.z)
+    count = effects.count[0]
+    cross = cross[shard * count : (shard + 1) * count]
+    total = total[shard]
     fill(cross.reshape(-1), 0.0)
     fill(total.reshape(-1), 0.0)
     first, last = span(rows.target.size, shard, len(row_work))
     for start in range(first, last, BLOCK):
         size = min(BLOCK, last - start)
-        residual, weight, weighted = row_work[shard, 0, :size], row_work[shard, 1, :size], row_work[shard, 2, :size]
-        slot, fixed_part = effects.slot[start : start + size], fixed.fixed_part[start:]
+        residual = row_work[shard, 0, :size]
+        weight = row_work[shard, 1, :size]
+        weighted = row_work[shard, 2, :size]
+        slot = effects.slot[start : start + size]
+        fixed_part = fixed.fixed_part[start:]
         partial_residuals(rows, scales, effects.term_part, start, residual, weight)
         for i in range(size):
             residual[i] += fixed_part[i]
@@ -148,8 +168,11 @@ def gather(
 
 @bare
 def merge_shards(cross: Array, total: Array, count: Array) -> None:
-    crosses, totals = cross.reshape(-1), total.reshape(-1)
-    cross_size, total_size = count[0] * cross[0].size, total[0].size
+    """Add the other shards' cross-products to the first's."""
+    crosses = cross.reshape(-1)
+    totals = total.reshape(-1)
+    cross_size = count[0] * cross[0].size
+    total_size = total[0].size
     for shard in range(1, len(total)):
         for i in range(cross_size):
             crosses[i] += crosses[shard * cross_size + i]
@@ -162,7 +185,10 @@ def pool(
     unit_cross: Array, data_total: Array, labels: Array, count: Array, sigma2: Array, cross: Array, total: Array
 ) -> None:
     """Take the cross-products from each unit's own, which never change in a Gaussian model with one term."""
-    pooled, units, width, weight = cross.reshape(-1), unit_cross.reshape(-1), cross[0].size, 1 / sigma2[0]
+    pooled = cross.reshape(-1)
+    units = unit_cross.reshape(-1)
+    width = cross[0].size
+    weight = 1 / sigma2[0]
     fill(pooled[: count[0] * width], 0.0)
     for unit in range(labels.size):
         for i in range(width):
@@ -192,7 +218,8 @@ def sum_out_atoms(
                 own[a, b] = cross[k, a, b] + cov_inverse[a, b]
         cholesky(own, q)
         for a in range(q):
-            solved, inverse = own[a, q:], 1 / own[a, a]
+            solved = own[a, q:]
+            inverse = 1 / own[a, a]
             for j in range(p + 1):
                 value = cross[k, a, q + j]
                 for b in range(a):
@@ -226,18 +253,21 @@ def _replace(part: Array, new: Array, predictor: Array) -> None:
 
 @vectorized
 def refresh_predictor(shard: int, fixed: Fixed, effects: Effects, predictor: Array, row_work: Array) -> None:
+    """Bring x'beta, z'atom and the predictor up to date. Nothing is drawn."""
     first, last = span(predictor.size, shard, len(row_work))
     for start in range(first, last, BLOCK):
         new = row_work[shard, 0, : min(BLOCK, last - start)]
         fill(new, 0.0)
         for j in range(len(fixed.x)):
-            column, coefficient = fixed.x[j, start:], fixed.beta[j]
+            column = fixed.x[j, start:]
+            coefficient = fixed.beta[j]
             for i in range(new.size):
                 new[i] += column[i] * coefficient
         _replace(fixed.fixed_part[start:], new, predictor[start:])
         fill(new, 0.0)
         for j in range(len(effects.z)):
-            column, slot = effects.z[j, start:], effects.slot[start:]
+            column = effects.z[j, start:]
+            slot = effects.slot[start:]
             for i in range(new.size):
                 new[i] += column[i] * effects.atoms[slot[i], j]
         _replace(effects.term_part[start:], new, predictor[start:])
@@ -245,5 +275,6 @@ def refresh_predictor(shard: int, fixed: Fixed, effects: Effects, predictor: Arr
 
 @bare
 def follow_labels(codes: Array, labels: Array, slot: Array) -> None:
+    """Give each row the slot of its unit's cluster."""
     for i in range(codes.size):
         slot[i] = labels[codes[i]]

@@ -1,4 +1,12 @@
-"""Draws of the coefficients from their Gaussian likelihood, exp(score'beta - beta'gram beta / 2)."""
+"""Draws of the coefficients from their Gaussian likelihood, exp(score'beta - beta'gram beta / 2).
+
+Under a normal prior of precision P and mean m, beta ~ N(inverse(gram + P)(score + P m), inverse(gram + P)).
+
+Under a spike and slab (George and McCulloch 1993), each indicator is drawn with beta summed out. The sweep operator
+(Goodnight 1979) gives coefficient j's information i and score s given the others, and a prior variance v then has
+
+    log evidence = (s^2 v / (1 + i v) - log(1 + i v)) / 2.
+"""
 
 import math
 
@@ -33,12 +41,14 @@ def tally_prior_squares(
 
 
 @vectorized
-def _pivot(table: Array, j: int, direction: float) -> None:
+def _sweep(table: Array, j: int, direction: float) -> None:
     """The sweep operator on variable j: direction 1 brings it into the regression, and -1 takes it out."""
-    row, pivot = table[j], table[j, j]
+    row = table[j]
+    pivot = table[j, j]
     for a in range(len(table)):
         if a != j:
-            other, share = table[a], table[a, j] / pivot
+            other = table[a]
+            share = table[a, j] / pivot
             for b in range(len(table)):
                 other[b] -= share * row[b]
             other[j] = direction * share
@@ -57,9 +67,9 @@ def _admit(table: Array, j: int, variance: float, direction: float) -> None:
     """Bring in, or take out, variable j together with its prior."""
     if variance > 0 and direction > 0:
         table[j, j] += 1 / variance
-        _pivot(table, j, direction)
+        _sweep(table, j, direction)
     elif variance > 0:
-        _pivot(table, j, direction)
+        _sweep(table, j, direction)
         table[j, j] -= 1 / variance
 
 
@@ -81,15 +91,14 @@ def select_and_draw(
     for j in range(p):
         _admit(work, j, variances[included[j], j], 1.0)
     for j in range(p):
-        now = variances[included[j], j]
-        information, pull = (
-            (-1 / work[j, j] - 1 / now, -work[j, p] / work[j, j]) if now > 0 else (work[j, j], work[j, p])
-        )
-        information = max(information, 0.0)
-        gain = _log_evidence(information, pull, variances[1, j]) - _log_evidence(information, pull, variances[0, j])
-        chosen = int(rng.random() < math.exp(log_logistic(log_odds[j] + gain)))
+        variance = variances[included[j], j]
+        information = max(-1 / work[j, j] - 1 / variance if variance > 0 else work[j, j], 0.0)
+        partial_score = -work[j, p] / work[j, j] if variance > 0 else work[j, p]
+        log_bayes_factor = _log_evidence(information, partial_score, variances[1, j])
+        log_bayes_factor -= _log_evidence(information, partial_score, variances[0, j])
+        chosen = int(rng.random() < math.exp(log_logistic(log_odds[j] + log_bayes_factor)))
         if chosen != included[j]:
-            _admit(work, j, now, -1.0)
+            _admit(work, j, variance, -1.0)
             _admit(work, j, variances[chosen, j], 1.0)
             included[j] = chosen
     _draw_included(rng, gram, score, variances, included, beta, work)
@@ -99,7 +108,9 @@ def select_and_draw(
 def _draw_included(
     rng: Rng, gram: Array, score: Array, variances: Array, included: Array, beta: Array, work: Array
 ) -> None:
-    p, size = beta.size, 0
+    """beta given the indicators: normal, but for the coefficients in a point mass."""
+    p = beta.size
+    size = 0
     for a in range(p):
         if variances[included[a], a] > 0:
             column = 0

@@ -1,5 +1,8 @@
 """T, the covariance of the base distribution.
 
+Target: prior(T) prod_k N(atom_k; 0, T). Moves: the conjugate draw, interwoven with a non-centred one that rescales the
+atoms together with T (Yu and Meng 2011).
+
 T is block diagonal, and every prior on a block is an inverse Wishart in some guise:
 
 - `InverseWishart` itself, with `cov_df` and `cov_scale`;
@@ -15,6 +18,9 @@ from ..arrays import Array, Rng
 from ..hyperparameters import LOG_WINDOW
 from ..linalg import cholesky, dot, fill, solve_lower, solve_upper
 from ..variates import draw_gamma, normal, slice_sample
+
+STRETCH_WINDOW = 3.0
+"""The width of the slice window on the log of a stretch. Any width is exact. A tuning choice, not derived."""
 
 
 class Covariance(NamedTuple):
@@ -58,8 +64,12 @@ def draw_covariance(
     rng: Rng, atoms: Array, count: Array, prior: CovariancePrior, covariance: Covariance, cov_work: Array
 ) -> None:
     """Each block given the K atoms: IW(df + K, scale + sum of atom atom'), by Bartlett's decomposition."""
-    q, blocks, cov = atoms.shape[1], prior.blocks, covariance.cov
-    scale, bartlett, factor = cov_work[0], cov_work[1], cov_work[2]
+    q = atoms.shape[1]
+    blocks = prior.blocks
+    cov = covariance.cov
+    scale = cov_work[0]
+    bartlett = cov_work[1]
+    factor = cov_work[2]
     for a in range(q):
         if prior.half_t[a] > 0:
             rate = prior.half_t_df * covariance.cov_inverse[a, a] + 1 / prior.half_t[a] ** 2
@@ -82,7 +92,8 @@ def draw_covariance(
             df = prior.cov_df[a] + count[0]
             for b in range(a):
                 if blocks[a] == blocks[b]:
-                    bartlett[a, b], df = normal(rng), df - 1
+                    bartlett[a, b] = normal(rng)
+                    df -= 1
             bartlett[a, a] = math.sqrt(2 * draw_gamma(rng, df / 2))
         for a in range(q):
             for b in range(q):
@@ -95,11 +106,11 @@ def draw_covariance(
 
 @bare
 def _log_stretch_density(log_stretch: float, context: Any) -> float:
-    pull, information, df, own, shared, half_t, low, high = context
+    score, information, df, own, shared, half_t, low, high = context
     stretch = math.exp(log_stretch)
     if not low < stretch < high:
         return -math.inf
-    density = stretch * (pull - 0.5 * information * stretch) - df * log_stretch
+    density = stretch * (score - 0.5 * information * stretch) - df * log_stretch
     if half_t > 0:
         return density - (df + 1) / 2 * math.log(own / stretch**2 + 1 / half_t**2)
     return density - 0.5 * own / stretch**2 - shared / stretch
@@ -109,29 +120,31 @@ def _log_stretch_density(log_stretch: float, context: Any) -> float:
 def stretch_atoms(
     rng: Rng, cross: Array, count: Array, beta: Array, atoms: Array, prior: CovariancePrior, covariance: Covariance
 ) -> None:
-    """Stretch one coordinate of every atom together with T: a draw of its sd in the non-centred form.
+    """Multiply one coordinate of every atom, and its sd in T, by c: a draw of that sd in the non-centred form.
 
-    Interweaving this with `draw_covariance` keeps a small variance from sticking near zero (Yu and Meng 2011).
+    log c is slice-sampled under the Gaussian likelihood exp(score c - information c^2 / 2) x T's prior. Interweaving
+    this with `draw_covariance` keeps a small variance from sticking near zero.
     """
     p, q = beta.size, atoms.shape[1]
-    cov, inverse = covariance.cov, covariance.cov_inverse
+    cov = covariance.cov
+    inverse = covariance.cov_inverse
     for a in range(q):
-        pull = information = shared = 0.0
+        score = information = shared = 0.0
         for k in range(count[0]):
             rest = cross[k, a, q + p] + cross[k, a, a] * atoms[k, a]
             for j in range(p):
                 rest -= cross[k, a, q + j] * beta[j]
             for b in range(q):
                 rest -= cross[k, a, b] * atoms[k, b]
-            pull += rest * atoms[k, a]
+            score += rest * atoms[k, a]
             information += cross[k, a, a] * atoms[k, a] ** 2
         for b in range(q):
             shared += prior.cov_scale[a, b] * inverse[a, b] if b != a else 0.0
         own = inverse[a, a] * (prior.half_t_df if prior.half_t[a] > 0 else prior.cov_scale[a, a])
         sd = math.sqrt(cov[a, a])
         low, high = prior.sd_bounds[0] / sd, prior.sd_bounds[1] / sd
-        context = (pull, information, prior.cov_df[a], own, shared, prior.half_t[a], low, high)
-        stretch = math.exp(slice_sample(rng, _log_stretch_density, 0.0, 3.0, context))
+        context = (score, information, prior.cov_df[a], own, shared, prior.half_t[a], low, high)
+        stretch = math.exp(slice_sample(rng, _log_stretch_density, 0.0, STRETCH_WINDOW, context))
         for k in range(count[0]):
             atoms[k, a] *= stretch
         for b in range(q):

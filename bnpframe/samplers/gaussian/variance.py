@@ -1,5 +1,9 @@
 """The kernel's squared scale, common to all rows or carried by the atoms.
 
+Target: prior(v) v^(-rows / 2) exp(-squares / 2v) for each variance v. Move: the conjugate draw under an inverse gamma,
+and a slice update (Neal 2003) under any other prior. The scale of the atoms' inverse gamma is learnt as in Richardson
+and Green (1997).
+
 `squares[k]` holds the number of rows with variance k, and their weighted sum of squared residuals.
 """
 
@@ -16,10 +20,13 @@ from .block import span
 
 @bare
 def square_rows(shard: int, shards: int, rows: Waist, owner: Array, n_variances: Array, squares: Array) -> None:
+    """Fill `squares` from this shard's rows. Nothing is drawn."""
     own = squares[shard * n_variances[0] : (shard + 1) * n_variances[0]]
     fill(own.reshape(-1), 0.0)
     first, last = span(owner.size, shard, shards)
-    target, predictor, precision = rows.target[first:last], rows.predictor[first:last], rows.precision[first:last]
+    target = rows.target[first:last]
+    predictor = rows.predictor[first:last]
+    precision = rows.precision[first:last]
     for i, k in enumerate(owner[first:last]):
         own[k, 0] += 1
         own[k, 1] += precision[i] * (target[i] - predictor[i]) ** 2
@@ -34,18 +41,20 @@ def square_products(
     scaled = total[0, p, p] - 2 * dot(total[0, p], beta, p) + quadratic(total[0], beta, p)
     for k in range(count[0]):
         for a in range(q):
-            pull = -2 * cross[k, a, q + p]
+            slope = -2 * cross[k, a, q + p]
             for j in range(p):
-                pull += 2 * cross[k, a, q + j] * beta[j]
+                slope += 2 * cross[k, a, q + j] * beta[j]
             for b in range(q):
-                pull += cross[k, a, b] * atoms[k, b]
-            scaled += pull * atoms[k, a]
-    squares[0, 0], squares[0, 1] = n_rows, max(scaled, 0.0) * sigma2[0]
+                slope += cross[k, a, b] * atoms[k, b]
+            scaled += slope * atoms[k, a]
+    squares[0, 0] = n_rows
+    squares[0, 1] = max(scaled, 0.0) * sigma2[0]
 
 
 @bare
 def _totals(squares: Array, k: int, count: int, shards: int, prior_squares: Array) -> tuple[float, float]:
-    size, total = prior_squares[0], prior_squares[1]
+    size = prior_squares[0]
+    total = prior_squares[1]
     for shard in range(shards):
         size += squares[shard * count + k, 0]
         total += squares[shard * count + k, 1]
@@ -79,7 +88,7 @@ def _normal_sample(options: Array, context: Any) -> float:
 def slice_variance(
     rng: Rng, shards: int, squares: Array, prior_squares: Array, sigma2_prior: Array, sigma2: Array
 ) -> None:
-    """A common variance whose prior is not inverse-gamma."""
+    """A common variance whose prior is not inverse-gamma: a slice update of prior x the normal likelihood."""
     learn(rng, _normal_sample, sigma2, sigma2_prior, _totals(squares, 0, 1, shards, prior_squares))
 
 
@@ -92,8 +101,13 @@ def _log_scale_density(log_scale: float, context: Any) -> float:
 
 @bare
 def draw_variance_scale(rng: Rng, sigma2: Array, n_variances: Array, scale_prior: Array, variance_prior: Array) -> None:
-    """b in sigma2 ~ IG(a, b), under a gamma prior cut off below: `scale_prior` is (shape, rate, floor)."""
-    shape, rate, floor = scale_prior[0] + n_variances[0] * variance_prior[0], scale_prior[1], scale_prior[2]
+    """b in sigma2 ~ IG(a, b), given K variances: Gamma(shape + K a, rate + sum 1 / sigma2), cut off below a floor.
+
+    `scale_prior` is (shape, rate, floor).
+    """
+    shape = scale_prior[0] + n_variances[0] * variance_prior[0]
+    rate = scale_prior[1]
+    floor = scale_prior[2]
     for k in range(n_variances[0]):
         rate += 1 / sigma2[k]
     scale = draw_gamma(rng, shape) / rate

@@ -1,4 +1,7 @@
-"""Ordinal cutpoints, updated with the latent responses summed out.
+"""Ordinal cutpoints, updated with the latent responses summed out (as in Cowles 1996).
+
+Target: prior(cuts) prod_i [F(cut above y_i - predictor_i) - F(cut below y_i - predictor_i)]. Move: random-walk
+Metropolis on runs of neighbouring cutpoints.
 
 The cutpoints that users see are iid N(0, sd^2), sorted. Here their mean, negated, is the first coefficient, so that
 the Gaussian block moves them all at once. `cuts` holds their deviations from that mean, between -inf and inf.
@@ -12,7 +15,7 @@ from ..special import log_between
 from ..variates import accept, normal
 
 
-class Ordinal(NamedTuple):
+class OrdinalRows(NamedTuple):
     by_category: Array
     category_start: Array
     cuts: Array
@@ -21,7 +24,7 @@ class Ordinal(NamedTuple):
 
 
 @bare
-def _log_category(ordinal: Ordinal, log_cdf: Any, c: int, lower: float, upper: float) -> float:
+def _log_category(ordinal: OrdinalRows, log_cdf: Any, c: int, lower: float, upper: float) -> float:
     total = 0.0
     for i in ordinal.by_category[ordinal.category_start[c] : ordinal.category_start[c + 1]]:
         mean = ordinal.predictor[i]
@@ -32,7 +35,7 @@ def _log_category(ordinal: Ordinal, log_cdf: Any, c: int, lower: float, upper: f
 @bare
 def draw_cutpoints(
     rng: Rng,
-    ordinal: Ordinal,
+    ordinal: OrdinalRows,
     fixed: Fixed,
     log_cdf: Any,
     cut_moves: Array,
@@ -41,24 +44,28 @@ def draw_cutpoints(
     category_fit: Array,
 ) -> None:
     """Random-walk Metropolis: move m shifts the cutpoints from `cut_moves[m, 0]` to `cut_moves[m, 1]` together."""
-    cuts, now, trial = ordinal.cuts, category_fit[0], category_fit[1]
-    for c in range(now.size):
-        now[c] = _log_category(ordinal, log_cdf, c, cuts[c], cuts[c + 1])
+    cuts = ordinal.cuts
+    current = category_fit[0]
+    trial = category_fit[1]
+    for c in range(current.size):
+        current[c] = _log_category(ordinal, log_cdf, c, cuts[c], cuts[c + 1])
     for m in range(len(cut_moves)):
-        first, last, shift = cut_moves[m, 0], cut_moves[m, 1], cut_steps[m] * normal(rng)
+        first = cut_moves[m, 0]
+        last = cut_moves[m, 1]
+        shift = cut_steps[m] * normal(rng)
         if not (cuts[first - 1] < cuts[first] + shift and cuts[last] + shift < cuts[last + 1]):
             continue
-        gain = 0.0
+        log_ratio = 0.0
         for c in range(first - 1, last + 1):
             trial[c] = _log_category(
                 ordinal, log_cdf, c, cuts[c] + shift * (c >= first), cuts[c + 1] + shift * (c < last)
             )
-            gain += trial[c] - now[c]
+            log_ratio += trial[c] - current[c]
             if c >= first:
-                gain -= shift * (cuts[c] - fixed.beta[0] + shift / 2) / cut_sd**2
-        if accept(rng, gain):
+                log_ratio -= shift * (cuts[c] - fixed.beta[0] + shift / 2) / cut_sd**2
+        if accept(rng, log_ratio):
             for c in range(first - 1, last + 1):
-                now[c] = trial[c]
+                current[c] = trial[c]
                 cuts[c] += shift * (c >= first)
     mean = 0.0
     for cut in cuts[1:-1]:

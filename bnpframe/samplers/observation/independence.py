@@ -1,7 +1,9 @@
-"""Independence Metropolis for the coefficients of a binary regression, with the latent responses summed out.
+"""Independence Metropolis (Tierney 1994) for the coefficients of a binary regression, with no latent responses.
 
-x and the offset are signed by the response, so the log likelihood is the sum of log F(x'beta + offset).
-Within `REACH` of zero log F is read from quintic pieces that match it to rounding error.
+Target: N(beta; prior) prod_i F(x_i'beta + offset_i), where x and the offset are signed by the response.
+
+Move: propose from a multivariate t that was fitted before the run, and accept by the ratio of the importance weights,
+posterior / proposal. Within `REACH` of zero log F is read from quintic pieces that match it to rounding error.
 """
 
 import math
@@ -13,9 +15,15 @@ from ..linalg import copy, quadratic
 from ..variates import accept, draw_gamma, normal
 
 DF = 30.0
-"""Of the multivariate t proposal. Its tails are heavier than the posterior's, so the chain cannot stick in them."""
+"""Of the proposal. Any finite value gives tails heavier than the posterior's, so that the chain cannot stick in them.
+"""
 
-REACH, NODES_PER_UNIT = 12, 32
+REACH = 12
+NODES_PER_UNIT = 32
+"""The range and the spacing of the pieces. A quintic's error falls as the sixth power of the spacing."""
+
+PROPOSALS = 3
+"""In a sweep, since one costs less than storing a draw. A tuning choice, not derived."""
 
 
 @bare
@@ -30,14 +38,16 @@ def log_likelihood(
 ) -> float:
     copy(offset, margins)
     for j in range(beta.size):
-        column, coefficient = x[j], beta[j]
+        column = x[j]
+        coefficient = beta[j]
         for i in range(margins.size):
             margins[i] += column[i] * coefficient
     total = 0.0
     for margin in margins:
         if abs(margin) < REACH - 1e-9:
             position = (margin + REACH) * NODES_PER_UNIT
-            c, t = pieces[int(position)], position - int(position)
+            c = pieces[int(position)]
+            t = position - int(position)
             total += c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * (c[4] + t * c[5]))))
         else:
             total += log_cdf(margin, options)
@@ -62,11 +72,12 @@ def propose_coefficients(
     score: Array,
     log_weight: Array,
 ) -> None:
-    """Three proposals, since one costs less than storing a draw. `log_weight` is posterior over proposal at beta."""
+    """beta under its posterior, by independence Metropolis. `log_weight` is posterior over proposal at beta."""
     p = beta.size
-    for _ in range(3):
+    for _ in range(PROPOSALS):
         copy(proposal_mean, candidate)
-        stretch, length = math.sqrt(DF / 2 / draw_gamma(rng, DF / 2)), 0.0
+        stretch = math.sqrt(DF / 2 / draw_gamma(rng, DF / 2))
+        length = 0.0
         for b in range(p):
             step = stretch * normal(rng)
             length += step * step

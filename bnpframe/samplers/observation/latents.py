@@ -1,4 +1,10 @@
-"""The steps that fill the waist: latent responses for censored and discrete rows, and latent precisions."""
+"""Data augmentation, which fills the waist: latent responses for censored and discrete rows, and latent precisions.
+
+Target: each error is a scale mixture of normals, e | precision ~ N(0, 1 / precision) (Andrews and Mallows 1974), and a
+censored or discrete response says only that predictor + e lies between two bounds (Albert and Chib 1993).
+
+Moves: Gibbs draws of e between its bounds, and of the precision given e.
+"""
 
 import math
 from typing import Any
@@ -19,6 +25,7 @@ def impute_censored(rng: Rng, rows: Waist, scales: Scales, censored: Array, lowe
 
 @bare
 def standardize(rows: Waist, scales: Scales, row_weights: Array, errors: Array) -> None:
+    """Each row's error over its scale. Nothing is drawn."""
     for i in range(errors.size):
         errors[i] = (rows.target[i] - rows.predictor[i]) * math.sqrt(row_weights[i] / scales.sigma2[scales.owner[i]])
 
@@ -42,6 +49,7 @@ def learn_kernel(rng: Rng, log_pdf: Any, errors: Array, options: Array, hyperpri
 def draw_precisions(
     rng: Rng, draw_precision: Any, errors: Array, options: Array, row_weights: Array, precision: Array
 ) -> None:
+    """Each row's latent precision given its error, by the kernel's own conditional law."""
     for i in range(errors.size):
         precision[i] = row_weights[i] * draw_precision(rng, errors[i], options)
 
@@ -54,4 +62,5 @@ def draw_latents(
     for i, c in enumerate(category):
         mean = rows.predictor[i]
         error = draw_between(rng, cuts[c] - mean, cuts[c + 1] - mean, link_options)
-        rows.target[i], rows.precision[i] = mean + error, draw_precision(rng, error, link_options)
+        rows.target[i] = mean + error
+        rows.precision[i] = draw_precision(rng, error, link_options)

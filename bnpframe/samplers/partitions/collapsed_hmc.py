@@ -1,50 +1,72 @@
-"""Hamiltonian moves of the larger clusters' weights, atoms and variances, with their members' labels summed out.
+"""Collapsed Hamiltonian Monte Carlo (Neal 2011) for the larger clusters' weights, atoms and variances.
 
-Where clusters overlap, labels and weights hold each other in place, and Gibbs steps can only diffuse. Units are taken
-in a random order, and the clusters of the first few are moved. Each keeps its first member, so that none empties and
-the same clusters would be picked again. Given weights u ~ Gamma(size - discount) the other members are independent.
+Where clusters overlap, labels and weights hold each other in place, and Gibbs steps can only diffuse. So the labels are
+summed out. Units are taken in a random order, and the clusters of the first few are *pooled*. Each keeps its first
+member, so that none empties and the same clusters would be pooled again.
 
-A cluster's position is (2 sqrt(u), log variance, atom). Each coordinate's mass is the information that known labels
-would give, which depends only on the coordinates before it: so the steps are explicit (Zhang and Sutton 2014). Forces
-are worked out in single precision. Acceptance is by the exact density, so that costs no accuracy.
+Target: with a weight u_k ~ Gamma(size_k - discount) for each pooled cluster, and f_k(j) its likelihood for unit j,
+
+    prod_k u_k^(-1 - discount) exp(-u_k) base(atom_k, variance_k)  x  prod_j sum_{k open to j} u_k f_k(j).
+
+Move: draw u, follow the dynamics of `hamiltonian` by leapfrog steps, accept by Metropolis, and draw each label in
+proportion to u_k f_k(j). Forces are in single precision. Acceptance is by the exact density, so that costs no accuracy.
 """
 
 import math
 from typing import Any, NamedTuple
 
-from ...engine.jit import bare, inlined
+import numpy as np
+
+from ...engine.jit import bare
+from ...engine.plan import Phase, Plan
 from ...engine.simd import SINGLES
 from ..arrays import Array, Base, Clusters, Rng
-from ..linalg import cholesky, copy, dot, fill, quadratic, solve_lower, solve_upper
+from ..linalg import copy, fill
 from ..variates import accept, draw_gamma, normal, random_tour
-from .adaptation import Pace, is_due, observe, tune_step
-from .collapsed_likelihood import MOST, SPAN, expect, log_likelihood
-from .units import feature_weights, square
-from .urn import urn_terms
+from .adaptation import Tuning, is_due, observe_overlap, tune_step
+from .collapsed_likelihood import MOST_CLUSTERS, SPAN, expected_features, log_likelihood, padded
+from .hamiltonian import (
+    ATOM,
+    LOG_VARIANCE,
+    ROOT,
+    MassTerms,
+    atom_mass,
+    drift,
+    kick,
+    log_prior_and_kinetic,
+    mass_terms,
+    variance_mass,
+)
+from .units import feature_weights
+from .urn import urn_weights
 
-STEPS = 24
+LEAPFROG_STEPS = 24
+"""In a trajectory. A tuning choice, not derived."""
 
 REACH = 1.3
-"""The clusters of this many root n units are pooled."""
-
-ROOT, LOG_VARIANCE, ATOM = 0, 1, 2
-"""The columns of `position` and `momentum`."""
+"""The clusters of the first this many root n units are pooled: most of those that `lifted_metropolis` calls large."""
 
 
-class Pool(NamedTuple):
-    members: Array
+LEAST_JITTER, JITTER_RANGE = 0.6, 0.8
+"""The step size varies uniformly by 40% either way, so that no trajectory is periodic (Neal 2011)."""
+
+
+class PooledUnits(NamedTuple):
+    """The arguments of `collapsed_likelihood`, in double precision and in `single`."""
+
+    pool_members: Array
     """The units in the moving clusters."""
     pool: Array
-    rough_pool: Array
-    founders: Array
+    single_pool: Array
+    first_members: Array
     scores: Array
-    rough_scores: Array
+    single_scores: Array
     pool_table: Array
-    rough_table: Array
+    single_table: Array
     choices: Array
 
 
-class Flight(NamedTuple):
+class PhasePoint(NamedTuple):
     position: Array
     momentum: Array
     expected: Array
@@ -52,187 +74,119 @@ class Flight(NamedTuple):
     """The Cholesky factor of a typical unit's z'z, and a row to work in."""
 
 
-class Masses(NamedTuple):
-    units_per_weight: float
-    rows_per_unit: float
-    atom_floor: float
-    discount: float
+def declare(plan: Plan, n_units: int) -> None:
+    q = plan["atoms"].value.shape[1]
+    n_features = len(plan["features"].value)
+    pool = np.zeros((n_features, padded(n_units)))
+    scores = np.zeros((MOST_CLUSTERS, n_features + 1))
+    table = np.zeros((MOST_CLUSTERS + 2, padded(SPAN)))
+    position = np.zeros((MOST_CLUSTERS, ATOM + q))
+    plan.state(pool_members=np.zeros(n_units + 1, np.int64), first_members=np.zeros(MOST_CLUSTERS, np.int64))
+    plan.state(pool=pool, scores=scores, pool_table=table, choices=np.zeros(n_units))
+    plan.state(single_pool=pool.astype("f4"), single_scores=scores.astype("f4"), single_table=table.astype("f4"))
+    plan.state(position=position, momentum=position, expected=scores, metric=np.zeros((q + 1, q)))
+    plan.step(move_clusters, Phase.EFFECTS)
 
 
 @bare
-def _gather(rng: Rng, labels: Array, features: Array, place: Array, pool: Pool) -> tuple[int, int]:
+def _pool_units(rng: Rng, labels: Array, features: Array, place: Array, pool: PooledUnits) -> tuple[int, int]:
     """Pool the clusters of the first few units, and give each its `place`. Returns how many units and clusters."""
-    n, size, count, members = labels.size, 0, 0, pool.members
-    (unit, stride), reach = random_tour(rng, n), min(REACH * math.sqrt(n), SPAN)
+    n = labels.size
+    size = 0
+    count = 0
+    pool_members = pool.pool_members
+    unit, stride = random_tour(rng, n)
+    reach = min(REACH * math.sqrt(n), SPAN)
     fill(place, -1)
     for j in range(n):
         unit += stride if unit + stride < n else stride - n
-        if j < reach and count < MOST and place[labels[unit]] < 0:
-            place[labels[unit]], pool.founders[count], count = count, j, count + 1
-        members[size] = unit
+        if j < reach and count < MOST_CLUSTERS and place[labels[unit]] < 0:
+            place[labels[unit]] = count
+            pool.first_members[count] = j
+            count += 1
+        pool_members[size] = unit
         size += place[labels[unit]] >= 0
     for f in range(len(features)):
-        feature, exact, rough = features[f], pool.pool[f], pool.rough_pool[f]
+        feature = features[f]
+        exact = pool.pool[f]
+        single = pool.single_pool[f]
         for j in range(size):
-            rough[j] = exact[j] = feature[members[j]]
-        fill(rough[size : size + SINGLES], 0.0)
+            single[j] = exact[j] = feature[pool_members[j]]
+        fill(single[size : size + SINGLES], 0.0)
     return size, count
 
 
 @bare
-def _measure(pool: Array, size: int, count: int, discount: float, base: Base, metric: Array) -> Masses:
-    q = len(base.cov_inverse)
-    typical = base.variance_prior[1] / base.variance_prior[0] if base.mixed_variance else 1.0
-    for a in range(q):
-        for b in range(a + 1):
-            metric[a, b] = _mean(pool[square(q, a, b), :size]) + typical * base.cov_inverse[a, b] / 20
-    cholesky(metric, q)
-    floor = 0.0  # the trace of the prior's precision in these coordinates
-    for a in range(q):
-        fill(metric[q], 0.0)
-        metric[q, a] = 1.0
-        solve_upper(metric, metric[q], q)
-        floor += quadratic(base.cov_inverse, metric[q], q)
-    return Masses(size / (size - count * discount), _mean(pool[0, :size]), floor, discount)
-
-
-@inlined
-def _mean(values: Array) -> float:
-    return values.sum() / values.size
-
-
-@inlined
-def _variance_mass(position: Array, masses: Masses, base: Base) -> float:
-    return masses.units_per_weight * masses.rows_per_unit * position[ROOT] ** 2 / 8 + base.variance_prior[0] + 1
-
-
-@inlined
-def _atom_mass(position: Array, masses: Masses) -> float:
-    return masses.units_per_weight * position[ROOT] ** 2 / 4 * math.exp(-position[LOG_VARIANCE]) + masses.atom_floor
-
-
-@bare
-def _score(position: Array, scores: Array) -> None:
+def _fill_scores(position: Array, scores: Array) -> None:
+    """Each cluster's `feature_weights`, and then its log u."""
     for k in range(len(position)):
         feature_weights(position[k, ATOM:], math.exp(position[k, LOG_VARIANCE]), scores[k])
         scores[k, -1] = math.log(position[k, ROOT] ** 2 / 4)
 
 
 @bare
-def _log_rest(position: Array, momentum: Array, masses: Masses, base: Base) -> float:
-    """The log density of one cluster's position under the prior, and of its momentum."""
-    q, root, log_variance = position.size - ATOM, position[ROOT], position[LOG_VARIANCE]
-    variance_mass, atom_mass = _variance_mass(position, masses, base), _atom_mass(position, masses)
-    total = -(1 + 2 * masses.discount) * math.log(abs(root)) - root**2 / 4 - 0.5 * momentum[ROOT] ** 2
-    total -= 0.5 * quadratic(base.cov_inverse, position[ATOM:], q)
-    total -= 0.5 * (dot(momentum[ATOM:], momentum[ATOM:], q) / atom_mass + q * math.log(atom_mass))
-    if base.mixed_variance:
-        total -= base.variance_prior[0] * log_variance + base.variance_prior[1] * math.exp(-log_variance)
-        total -= 0.5 * (momentum[LOG_VARIANCE] ** 2 / variance_mass + math.log(variance_mass))
-    return total
-
-
-@bare
-def _kick(
-    time: float, position: Array, momentum: Array, sums: Array, masses: Masses, base: Base, metric: Array
-) -> None:
-    """`sums` are the features that the cluster expects of its members."""
-    q, root, precision = position.size - ATOM, position[ROOT], math.exp(-position[LOG_VARIANCE])
-    atom, force, squares = position[ATOM:], metric[-1], sums[1]
-    for a in range(q):
-        pull, prior = sums[2 + a], 0.0
-        for b in range(q):
-            pull -= sums[square(q, max(a, b), min(a, b))] * atom[b]
-            prior += base.cov_inverse[max(a, b), min(a, b)] * atom[b]
-        force[a] = pull * precision - prior
-        squares -= (pull + sums[2 + a]) * atom[a]
-    solve_lower(metric, force, q)
-    for a in range(q):
-        momentum[ATOM + a] += time * force[a]
-    momentum[ROOT] += time * ((2 * sums[-1] - 1 - 2 * masses.discount) / root - root / 2)
-    shape, scale = base.variance_prior[0], base.variance_prior[1]
-    momentum[LOG_VARIANCE] += time * ((scale + squares / 2) * precision - shape - sums[0] / 2)
-
-
-@inlined
-def _drift_variance(time: float, position: Array, momentum: Array, masses: Masses, base: Base) -> None:
-    if base.mixed_variance:
-        mass, rows_per_weight = _variance_mass(position, masses, base), masses.units_per_weight * masses.rows_per_unit
-        speed = momentum[LOG_VARIANCE] / mass
-        position[LOG_VARIANCE] += time * speed
-        momentum[ROOT] += time * (speed**2 - 1 / mass) * rows_per_weight * position[ROOT] / 8
-
-
-@bare
-def _drift(time: float, position: Array, momentum: Array, masses: Masses, base: Base, metric: Array) -> None:
-    """Root, variance, atom, variance, root. As a coordinate moves, its mass pushes on those before it."""
-    q, half, velocity = position.size - ATOM, time / 2, metric[-1]
-    position[ROOT] += half * momentum[ROOT]
-    _drift_variance(half, position, momentum, masses, base)
-    mass = _atom_mass(position, masses)
-    copy(momentum[ATOM:], velocity)
-    push = half * (dot(velocity, velocity, q) / mass - q) * (1 - masses.atom_floor / mass)
-    momentum[ROOT] += 2 * push / position[ROOT]
-    momentum[LOG_VARIANCE] -= push
-    solve_upper(metric, velocity, q)
-    for a in range(q):
-        position[ATOM + a] += time * velocity[a] / mass
-    _drift_variance(half, position, momentum, masses, base)
-    position[ROOT] += half * momentum[ROOT]
-
-
-@bare
-def _log_density(size: int, count: int, masses: Masses, base: Base, pool: Pool, flight: Flight) -> tuple[float, float]:
-    """And the mean doubt about the units' labels."""
-    _score(flight.position[:count], pool.scores)
-    total, doubt = log_likelihood(pool.pool, size, pool.scores, pool.founders[:count], pool.pool_table, pool.choices)
+def log_density(
+    size: int, count: int, masses: MassTerms, base: Base, pool: PooledUnits, point: PhasePoint
+) -> tuple[float, float]:
+    """Minus the Hamiltonian, and the units' mean overlap. It also turns the uniforms in `choices` into labels."""
+    _fill_scores(point.position[:count], pool.scores)
+    total, overlap = log_likelihood(
+        pool.pool, size, pool.scores, pool.first_members[:count], pool.pool_table, pool.choices
+    )
     for k in range(count):
-        total += _log_rest(flight.position[k], flight.momentum[k], masses, base)
-    return total, doubt / size
+        total += log_prior_and_kinetic(point.position[k], point.momentum[k], masses, base)
+    return total, overlap / size
 
 
 @bare
-def _launch(rng: Rng, clusters: Clusters, place: Array, masses: Masses, base: Base, flight: Flight) -> None:
-    """Draw the pooled clusters' weights and momenta."""
+def _draw_point(rng: Rng, clusters: Clusters, place: Array, masses: MassTerms, base: Base, point: PhasePoint) -> None:
+    """For each pooled cluster: u ~ Gamma(size - discount), and normal momenta whose variances are the masses."""
     for slot, k in enumerate(place):
         if k >= 0:
-            position, momentum = flight.position[k], flight.momentum[k]
+            position, momentum = point.position[k], point.momentum[k]
             position[ROOT] = 2 * math.sqrt(draw_gamma(rng, clusters.sizes[slot] - masses.discount))
             position[LOG_VARIANCE] = math.log(clusters.variances[slot])
             copy(clusters.atoms[slot], position[ATOM:])
             momentum[ROOT] = normal(rng)
-            momentum[LOG_VARIANCE] = normal(rng) * math.sqrt(_variance_mass(position, masses, base))
+            momentum[LOG_VARIANCE] = normal(rng) * math.sqrt(variance_mass(position, masses, base))
             for a in range(ATOM, momentum.size):
-                momentum[a] = normal(rng) * math.sqrt(_atom_mass(position, masses))
+                momentum[a] = normal(rng) * math.sqrt(atom_mass(position, masses))
 
 
 @bare
-def _fly(time: float, size: int, count: int, masses: Masses, base: Base, pool: Pool, flight: Flight) -> None:
-    position, momentum, expected, metric = flight
-    for step in range(STEPS + 1):
-        _score(position[:count], pool.rough_scores)
-        expect(pool.rough_pool, size, pool.rough_scores, pool.founders[:count], pool.rough_table, expected)
+def leapfrog(
+    time: float, size: int, count: int, masses: MassTerms, base: Base, pool: PooledUnits, point: PhasePoint
+) -> None:
+    """Leapfrog steps of length `time`. They are reversible and keep volume, whatever the error in the forces."""
+    position, momentum, expected, metric = point
+    first_members = pool.first_members[:count]
+    for step in range(LEAPFROG_STEPS + 1):
+        _fill_scores(position[:count], pool.single_scores)
+        expected_features(pool.single_pool, size, pool.single_scores, first_members, pool.single_table, expected)
+        kick_time = time if 0 < step < LEAPFROG_STEPS else time / 2
         for k in range(count):
-            _kick(time if 0 < step < STEPS else time / 2, position[k], momentum[k], expected[k], masses, base, metric)
-            if step < STEPS:
-                _drift(time, position[k], momentum[k], masses, base, metric)
+            kick(kick_time, position[k], momentum[k], expected[k], masses, base, metric)
+            if step < LEAPFROG_STEPS:
+                drift(time, position[k], momentum[k], masses, base, metric)
 
 
 @bare
-def _land(clusters: Clusters, place: Array, size: int, pool: Pool, position: Array) -> None:
+def _adopt(clusters: Clusters, place: Array, size: int, pool: PooledUnits, position: Array) -> None:
     """Take the new positions, and the labels that were drawn under them."""
-    slots = pool.founders
+    slots = pool.first_members  # no longer needed, so its room is reused
     for slot, k in enumerate(place):
         if k >= 0:
             copy(position[k, ATOM:], clusters.atoms[slot])
-            clusters.variances[slot], clusters.sizes[slot], slots[k] = math.exp(position[k, LOG_VARIANCE]), 0, slot
+            clusters.variances[slot] = math.exp(position[k, LOG_VARIANCE])
+            clusters.sizes[slot] = 0
+            slots[k] = slot
     for j in range(size):
-        slot = clusters.labels[pool.members[j]] = slots[int(pool.choices[j])]
+        slot = clusters.labels[pool.pool_members[j]] = slots[int(pool.choices[j])]
         clusters.sizes[slot] += 1
 
 
 @bare
-def glide(
+def move_clusters(
     rng: Rng,
     clusters: Clusters,
     base: Base,
@@ -240,27 +194,29 @@ def glide(
     join: Any,
     open: Any,
     options: Array,
-    pool: Pool,
-    flight: Flight,
+    pool: PooledUnits,
+    point: PhasePoint,
     moved_to: Array,
-    pace: Pace,
+    tuning: Tuning,
 ) -> None:
-    if not is_due(rng, pace):
+    """One Hamiltonian move of the pooled clusters with their labels summed out, and then the labels given them."""
+    if not is_due(rng, tuning):
         return
     place = moved_to[: clusters.count[0]]
-    size, count = _gather(rng, clusters.labels, features, place, pool)
+    size, count = _pool_units(rng, clusters.labels, features, place, pool)
     if count < 2:
-        observe(0.0, pace)
+        observe_overlap(0.0, tuning)
         return
-    discount = urn_terms(join, open, options, clusters.labels.size - 1, place.size)[0]
-    masses = _measure(pool.pool, size, count, discount, base, flight.metric)
-    _launch(rng, clusters, place, masses, base, flight)
-    before, doubt = _log_density(size, count, masses, base, pool, flight)
-    observe(doubt, pace)
-    _fly(pace.step_size[0] * (0.6 + 0.8 * rng.random()), size, count, masses, base, pool, flight)
+    discount = urn_weights(join, open, options, clusters.labels.size - 1, place.size)[0]
+    masses = mass_terms(pool.pool, size, count, discount, base, point.metric)
+    _draw_point(rng, clusters, place, masses, base, point)
+    before, overlap = log_density(size, count, masses, base, pool, point)
+    observe_overlap(overlap, tuning)
+    step_size = tuning.step_size[0] * (LEAST_JITTER + JITTER_RANGE * rng.random())
+    leapfrog(step_size, size, count, masses, base, pool, point)
     for j in range(size):
         pool.choices[j] = rng.random()
-    accepted = accept(rng, _log_density(size, count, masses, base, pool, flight)[0] - before)
-    tune_step(accepted, pace)
+    accepted = accept(rng, log_density(size, count, masses, base, pool, point)[0] - before)
+    tune_step(accepted, tuning)
     if accepted:
-        _land(clusters, place, size, pool, flight.position)
+        _adopt(clusters, place, size, pool, point.position)

@@ -1,7 +1,7 @@
-"""The likelihood of a few clusters for a pool of units, with the units' labels summed out.
+"""The likelihood of a few clusters for a pool of units, with the labels summed out: prod_j sum_k u_k f_k(j).
 
-Column j of `pool` holds the features of the j-th unit, and `scores[k]` holds cluster k's `feature_weights` and then
-its log weight. Cluster k is founded by unit `founders[k]`, which cannot leave it, and is closed to the units before.
+Column j of `pool` holds the features of the j-th unit, and `scores[k]` holds cluster k's `feature_weights` and then log
+u_k. Unit `first_members[k]` is the first member of cluster k: it cannot leave, and no earlier unit can join.
 """
 
 import math
@@ -16,12 +16,13 @@ from ..special import LOG2_E, vector_exp
 from .units import combine
 
 SPAN = 512
-"""Units handled at a time."""
+"""Units handled at a time, so that the table stays in the cache."""
 
-MOST = 12
-"""Clusters in a pool."""
+MOST_CLUSTERS = 12
+"""In a pool. It bounds the cost of a move. A tuning choice, not derived."""
 
 BARRED = -1e30
+"""The log of a weight of 0. It is finite in single precision, so that no difference is NaN."""
 
 
 def padded(size: int) -> int:
@@ -31,7 +32,7 @@ def padded(size: int) -> int:
 
 @inlined
 def _rough_exp(x: Vector) -> Vector:
-    """For x <= 0, to a relative 0.002."""
+    """For x <= 0, to a relative 0.002: a quadratic for 2^r on (-1/2, 1/2), times a power of two."""
     x = if_less(x, -40.0, -40.0, x) * LOG2_E
     whole = nearest(x)
     rest = x - whole
@@ -39,13 +40,13 @@ def _rough_exp(x: Vector) -> Vector:
 
 
 @inlined
-def _score(pool: Array, scores: Array, founders: Array, start: int, width: int, table: Array) -> None:
+def _score(pool: Array, scores: Array, first_members: Array, start: int, width: int, table: Array) -> None:
     """The log of each cluster's weight x likelihood, for a block of units."""
-    for k in range(founders.size):
+    for k in range(first_members.size):
         combine(pool, scores[k], scores[k, -1], start, table[k, :width])
         if start == 0:
-            fill(table[k, : founders[k]], BARRED)
-            for later in founders[k + 1 :]:
+            fill(table[k, : first_members[k]], BARRED)
+            for later in first_members[k + 1 :]:
                 table[k, later] = BARRED
 
 
@@ -59,14 +60,14 @@ def _peak(table: Array, count: int, i: int) -> Vector:
 
 
 @vectorized
-def _add_expected(pool: Array, start: int, parts: Array, inverses: Array, sums: Array) -> None:
-    """One cluster's chances are parts x inverses. Up to two random columns take one pass."""
+def _add_expected(pool: Array, start: int, parts: Array, inverse_totals: Array, sums: Array) -> None:
+    """One cluster's chances are `parts` x `inverse_totals`. Up to two random columns take one pass."""
     last = len(pool) - 1
     f0, f1, f2, f3 = pool[0, start:], pool[1, start:], pool[2, start:], pool[3, start:]
     f4, f5, f6 = pool[min(4, last), start:], pool[min(5, last), start:], pool[min(6, last), start:]
     members = s0 = s1 = s2 = s3 = s4 = s5 = s6 = np.float32(0)
     for i in range(parts.size):
-        chance = parts[i] * inverses[i]
+        chance = parts[i] * inverse_totals[i]
         members += chance
         s0, s1, s2, s3 = s0 + chance * f0[i], s1 + chance * f1[i], s2 + chance * f2[i], s3 + chance * f3[i]
         if last > 3:
@@ -76,60 +77,69 @@ def _add_expected(pool: Array, start: int, parts: Array, inverses: Array, sums: 
         if f <= last:
             sums[f] += part_sum
     for f in range(7, last + 1):
-        feature, part_sum = pool[f, start:], np.float32(0)
+        feature = pool[f, start:]
+        part_sum = np.float32(0)
         for i in range(parts.size):
-            part_sum += parts[i] * inverses[i] * feature[i]
+            part_sum += parts[i] * inverse_totals[i] * feature[i]
         sums[f] += part_sum
 
 
 @vectorized
-def expect(pool: Array, size: int, scores: Array, founders: Array, table: Array, sums: Array) -> None:
+def expected_features(pool: Array, size: int, scores: Array, first_members: Array, table: Array, sums: Array) -> None:
     """In single precision, the sum of its members' features that each cluster expects, and then their number."""
-    count, inverses = founders.size, table[founders.size]
+    count = first_members.size
+    inverse_totals = table[first_members.size]
     fill(sums.reshape(-1), 0.0)
     for start in range(0, size, SPAN):
         used = min(SPAN, size - start)
         width = used + -used % SINGLES
-        _score(pool, scores, founders, start, width, table)
+        _score(pool, scores, first_members, start, width, table)
         for i in range(0, width, SINGLES):
-            peak, whole = _peak(table, count, i), spread(table, 0.0)
+            peak = _peak(table, count, i)
+            total = spread(table, 0.0)
             for k in range(count):
                 part = _rough_exp(load(table[k], i) - peak)
                 store(table[k], i, part)
-                whole += part
-            store(inverses, i, 1.0 / whole)
-        fill(inverses[used:width], 0.0)
+                total += part
+            store(inverse_totals, i, 1.0 / total)
+        fill(inverse_totals[used:width], 0.0)
         for k in range(count):
-            _add_expected(pool, start, table[k, :width], inverses, sums[k])
+            _add_expected(pool, start, table[k, :width], inverse_totals, sums[k])
 
 
 @vectorized
 def log_likelihood(
-    pool: Array, size: int, scores: Array, founders: Array, table: Array, choices: Array
+    pool: Array, size: int, scores: Array, first_members: Array, table: Array, choices: Array
 ) -> tuple[float, float]:
-    """The exact log likelihood, and how far that exceeds the best labelling's.
+    """The exact log likelihood, and how far that exceeds the best labelling's: the units' total overlap.
 
-    Each of `choices` comes in as a uniform draw, and leaves as its unit's cluster.
+    Each of `choices` comes in as a uniform draw, and leaves as its unit's cluster, drawn in proportion to u_k f_k.
     """
-    count, best, doubt = founders.size, 0.0, 0.0
-    peaks, wholes = table[count], table[count + 1]
+    count = first_members.size
+    best = 0.0
+    overlap = 0.0
+    peaks = table[count]
+    totals = table[count + 1]
     for start in range(0, size, SPAN):
         width = min(SPAN, size - start)
-        _score(pool, scores, founders, start, width, table)
+        _score(pool, scores, first_members, start, width, table)
         for i in range(0, width, DOUBLES):
-            peak, whole = _peak(table, count, i), spread(table, 0.0)
+            peak = _peak(table, count, i)
+            total = spread(table, 0.0)
             for k in range(count):
-                whole = whole + vector_exp(load(table[k], i) - peak)
-                store(table[k], i, whole)
-            point, choice = load(choices, start + i) * whole, spread(table, 0.0)
+                total = total + vector_exp(load(table[k], i) - peak)
+                store(table[k], i, total)
+            point = load(choices, start + i) * total
+            choice = spread(table, 0.0)
             for k in range(count - 1):
                 choice = if_less(point, load(table[k], i), choice, k + 1)
             store(choices, start + i, choice)
             store(peaks, i, peak)
-            store(wholes, i, whole)
+            store(totals, i, total)
         for first in range(0, width, 128):  # no factor passes the number of clusters, so the product is finite
             product = 1.0
             for i in range(first, min(first + 128, width)):
-                best, product = best + peaks[i], product * wholes[i]
-            doubt += math.log(product)
-    return best + doubt, doubt
+                best += peaks[i]
+                product *= totals[i]
+            overlap += math.log(product)
+    return best + overlap, overlap

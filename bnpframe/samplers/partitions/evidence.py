@@ -1,4 +1,9 @@
-"""The marginal likelihood of a cluster, from the sum of its units' features."""
+"""The marginal likelihood of a cluster, from the sum of its units' features.
+
+With an atom from N(0, T), a variance v, P = z'z / v + inverse(T) and s = z'r / v, and but for a constant for each row,
+
+    log m = (s'inverse(P)s - r'r / v - rows log v - log det P - log det T) / 2.
+"""
 
 import math
 
@@ -28,7 +33,9 @@ def _whiten(stats: Array, variance: float, base: Base, work: Array) -> float:
 @bare
 def estimate(stats: Array, base: Base, work: Array) -> tuple[float, float]:
     """Leave an estimate of the atom in `work[q]`, and return an inverse gamma close to its variance's posterior."""
-    q, shape, scale = len(base.cov_inverse), base.variance_prior[0], base.variance_prior[1]
+    q = len(base.cov_inverse)
+    shape = base.variance_prior[0]
+    scale = base.variance_prior[1]
     typical = scale / shape if base.mixed_variance else 1.0
     explained = _whiten(stats, typical, base, work)
     solve_upper(work, work[q], q)
@@ -48,7 +55,8 @@ def log_evidence(rng: Rng, stats: Array, variance: float, base: Base, work: Arra
     A variance of its own cannot be summed out. It is proposed afresh if `variance` is 0, and the result includes
     its prior over that proposal: so these values enter a Metropolis ratio as they are.
     """
-    q, weight = len(base.cov_inverse), 0.0
+    q = len(base.cov_inverse)
+    weight = 0.0
     if base.mixed_variance:
         shape, scale = estimate(stats, base, work)
         variance = variance if variance > 0 else scale / draw_gamma(rng, shape)

@@ -1,9 +1,16 @@
-"""A table of every atom's likelihood for a block of units. It is filled by vector instructions, and then scanned."""
+"""A table of every atom's likelihood for a block of units, and draws of a cluster in proportion to weight x likelihood.
+
+Every Gibbs allocation needs these. The table is filled by vector instructions, and each unit's column is scaled by its
+largest entry, its *peak*, so that nothing underflows.
+"""
 
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...engine.jit import bare, inlined, vectorized
+from ...engine.plan import Plan
 from ...engine.simd import DOUBLES, if_less, load, spread, store
 from ..arrays import Array, Clusters, Units
 from ..linalg import fill
@@ -11,22 +18,33 @@ from ..special import vector_exp
 from .units import score_atom
 
 WIDTH = 256
-"""Units in a block."""
+"""Units in a block. A row of the table is then 2 KiB, so that a dozen clusters fit the first-level cache."""
 
 PADDING = 24
 """Leaves room for a vector at any place, and keeps the table's rows from all falling in one cache set."""
 
-PEAK, UNIFORM, INTO, PICK, LANES = range(5)
-"""The rows of `lanes`, which has a column for each unit of the block."""
+PEAK, UNIFORM, REMAINDER, PROPOSED, UNIT_ROWS = range(5)
+"""The rows of `unit_work`, which has a column for each unit of the block. See `propose_clusters`."""
+
+LEAST_TOTAL, MOST_TOTAL = 1e-200, 1e200
+"""Outside these a column's peak is out of date. They lie well inside exp(-700) and exp(700), where entries saturate."""
 
 
 class LikelihoodTable(NamedTuple):
-    """`likelihoods[k, i]` is the likelihood of atom k for the i-th unit of the block, over exp(lanes[PEAK, i])."""
+    """`likelihoods[k, i]` is the likelihood of atom k for the i-th unit of the block, over exp(unit_work[PEAK, i])."""
 
     likelihoods: Array
-    lanes: Array
+    unit_work: Array
     cumulative: Array
     feature_work: Array
+
+
+def declare(plan: Plan) -> None:
+    """The table, and the clusters' `weights` that it is read with."""
+    room = len(plan["sizes"].value)
+    plan.state(likelihoods=np.zeros((room, WIDTH + PADDING)), grows=True)
+    plan.state(weights=np.zeros(room), cumulative=np.zeros(room), grows=True)
+    plan.state(unit_work=np.zeros((UNIT_ROWS, WIDTH + PADDING)), feature_work=np.zeros(len(plan["features"].value)))
 
 
 @vectorized
@@ -38,7 +56,8 @@ def exponentiate(values: Array, peak: Array) -> None:
 @inlined
 def raise_peak(values: Array, peak: Array) -> None:
     for i in range(0, values.size, DOUBLES):
-        value, highest = load(values, i), load(peak, i)
+        value = load(values, i)
+        highest = load(peak, i)
         store(peak, i, if_less(highest, value, value, highest))
 
 
@@ -55,7 +74,7 @@ def fill_row(
     """For a slot whose atom is new since the table was filled."""
     row = table.likelihoods[k, : _whole_vectors(width, units)]
     score_atom(clusters.atoms[k], clusters.variances[k], units, log_cdf, start, row, table.feature_work)
-    exponentiate(row, table.lanes[PEAK])
+    exponentiate(row, table.unit_work[PEAK])
 
 
 @bare
@@ -63,7 +82,7 @@ def fill_table(
     clusters: Clusters, units: Units, log_cdf: Any, weights: Array, start: int, width: int, table: LikelihoodTable
 ) -> None:
     """For the slots that have a positive weight."""
-    peak = table.lanes[PEAK]
+    peak = table.unit_work[PEAK]
     width = _whole_vectors(width, units)
     fill(peak[:width], -math.inf)
     for k in range(weights.size):
@@ -78,27 +97,35 @@ def fill_table(
             fill(table.likelihoods[k, :width], 0.0)
 
 
-@vectorized
-def pick_side_by_side(likelihoods: Array, weights: Array, lanes: Array, first: int, stop: int) -> None:
-    """For these units, and on to a whole vector of them, pick an atom in proportion to weight x likelihood.
+@inlined
+def in_range(total: float) -> bool:
+    return LEAST_TOTAL < total < MOST_TOTAL
 
-    `INTO` is how far into that atom's share the unit's `UNIFORM` fell, or infinity if the total is out of range.
+
+@vectorized
+def propose_clusters(likelihoods: Array, weights: Array, unit_work: Array, first: int, stop: int) -> None:
+    """For these units, and on to a whole vector of them, draw a slot in proportion to weight x likelihood.
+
+    Each inverts its `UNIFORM`, and the slot is left in `PROPOSED`. `REMAINDER` is how far into that slot's share the
+    point fell, and so is itself uniform on (0, weight x likelihood). It is infinite if the total is out of range.
     """
     for i in range(first, stop, DOUBLES):
-        point = pick = spread(lanes, 0.0)
+        point = proposed = spread(unit_work, 0.0)
         for k in range(weights.size):
             point = point + weights[k] * load(likelihoods[k], i)
-        point = if_less(point, 1e-200, -1.0, if_less(point, 1e200, point * load(lanes[UNIFORM], i), -1.0))
-        into = spread(lanes, math.inf)
+        point = if_less(point, LEAST_TOTAL, -1.0, if_less(point, MOST_TOTAL, point * load(unit_work[UNIFORM], i), -1.0))
+        remainder = spread(unit_work, math.inf)
         for k in range(weights.size):
-            into, pick = if_less(point, 0.0, into, point), if_less(point, 0.0, pick, k)
+            remainder = if_less(point, 0.0, remainder, point)
+            proposed = if_less(point, 0.0, proposed, k)
             point = point - weights[k] * load(likelihoods[k], i)
-        store(lanes[INTO], i, if_less(point, 0.0, into, math.inf))
-        store(lanes[PICK], i, pick)
+        store(unit_work[REMAINDER], i, if_less(point, 0.0, remainder, math.inf))
+        store(unit_work[PROPOSED], i, proposed)
 
 
 @inlined
 def accumulate(likelihoods: Array, i: int, weights: Array, used: int, cumulative: Array) -> float:
+    """The running sums of weight x likelihood for the i-th unit of the block. Returns their total."""
     total = 0.0
     for k in range(used):
         total += weights[k] * likelihoods[k, i]
@@ -108,6 +135,7 @@ def accumulate(likelihoods: Array, i: int, weights: Array, used: int, cumulative
 
 @inlined
 def locate(cumulative: Array, used: int, point: float) -> int:
+    """The first slot whose running sum exceeds `point`."""
     k = 0
     while k < used - 1 and cumulative[k] <= point:
         k += 1

@@ -1,201 +1,262 @@
-"""Allocation under an urn: Neal's algorithm 8, reusing its spare atoms (Favaro and Teh 2013).
+"""Gibbs allocation under an urn: algorithm 8 of Neal (2000), reusing its auxiliary atoms (Favaro and Teh 2013).
 
-Each unit's choice changes the weights of the next, which would rule out vector instructions. So choices are proposed
-side by side under `ceilings` on the weights, and then kept with probability weight / ceiling. A unit whose proposal
-is refused chooses by a scan. That is rejection sampling, and so exact. With few units, or many clusters, the
-ceilings would be too loose or too often remade to pay, and every unit scans.
+Target: the partition and the atoms given the data, with m auxiliary atoms drawn from the base distribution.
+
+Move: take each unit out in turn. If that empties its cluster, the atom replaces a random auxiliary one. With f_k its
+likelihood under atom k, the unit then goes to slot k in proportion to w_k f_k, where
+
+    w_k = size_k - discount  for a cluster,        w_k = new_weight / m  for an auxiliary atom.
+
+An auxiliary atom that is taken is replaced by a fresh one.
+
+Each choice changes the next unit's weights, which would rule out vector instructions. So with many units a run of them
+is proposed at once in proportion to e_k f_k, under an `envelope` e_k >= w_k. A proposal is kept with probability
+w_k / e_k, and otherwise the unit is drawn directly, by inversion. With W = sum w f and E = sum e f,
+
+    P(k) = w_k f_k / E + (1 - W / E) w_k f_k / W = w_k f_k / W.
 """
 
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...engine.jit import bare, inlined
+from ...engine.plan import Phase, Plan, Variable
 from ...engine.simd import DOUBLES
 from ..arrays import Array, Base, Clusters, Rng, Units
 from ..variates import below
 from .likelihood_table import (
-    INTO,
-    PICK,
+    PROPOSED,
+    REMAINDER,
     UNIFORM,
     WIDTH,
     LikelihoodTable,
     accumulate,
     fill_row,
     fill_table,
+    in_range,
     locate,
-    pick_side_by_side,
+    propose_clusters,
 )
-from .units import compact, draw_fresh
-from .urn import urn_terms
+from .units import compact, draw_from_base
+from .urn import urn_weights
 
-SPARES = 2
-"""Empty clusters on offer to each unit."""
+AUXILIARIES = 2
+"""Neal's m. Any value is exact: more open clusters sooner, and each costs a row of the table."""
 
 FEW_UNITS = 600
+"""Below this the envelope is too loose to pay, and every unit is drawn by inversion. A tuning choice, not derived."""
+
+UNITS_PER_CLUSTER = 30
+"""With fewer, clusters open and close too often for the envelope to pay. A tuning choice, not derived."""
 
 AHEAD = 2 * DOUBLES
-"""Proposals made at a time. They are wasted if a cluster opens or closes."""
+"""Proposals made at a time: two vectors. They are wasted if a cluster opens or closes."""
 
 ROUNDS = 2
-"""Where one table holds every unit, seating them again costs little."""
+"""Where one table holds every unit, allocating them again costs little. A tuning choice, not derived."""
 
 
-class Seats(NamedTuple):
-    """For each slot, its weight in the urn and a ceiling on that. A slot neither occupied nor spare has none."""
+class UrnWeights(NamedTuple):
+    """For each slot, its weight in the urn and a bound on that. A slot neither occupied nor auxiliary has none."""
 
     weights: Array
-    ceilings: Array
-    spares: Array
+    envelope: Array
+    auxiliaries: Array
+
+
+def declare(plan: Plan, phase: Phase, n_units: int, visits: Variable | None = None) -> None:
+    """`visits` holds the ranges of units that are moved: by default, all."""
+    plan.constant(visits=visits or np.array([[0, n_units]]))
+    plan.constant(envelope_limit=n_units // UNITS_PER_CLUSTER if n_units >= FEW_UNITS else 0)
+    plan.state(auxiliaries=np.zeros(AUXILIARIES, np.int64))
+    plan.state(envelope=plan["weights"].value, grows=True)
+    plan.step(allocate, phase)
 
 
 @inlined
-def _reweigh(sizes: Array, used: int, terms: tuple[float, float], seats: Seats) -> None:
-    discount, novelty = terms
+def _set_weights(sizes: Array, used: int, urn_terms: tuple[float, float], urn: UrnWeights) -> None:
+    discount, new_weight = urn_terms
     for k in range(used):
-        seats.weights[k] = sizes[k] - discount if sizes[k] > 0 else 0.0
-    for k in seats.spares:
-        seats.weights[k] = max(novelty / SPARES, 1e-300)
+        urn.weights[k] = sizes[k] - discount if sizes[k] > 0 else 0.0
+    for k in urn.auxiliaries:
+        urn.weights[k] = max(new_weight / AUXILIARIES, 1e-300)
 
 
 @inlined
-def _raise_ceilings(sizes: Array, used: int, n: int, seats: Seats) -> None:
-    """They leave room for how far a cluster's size is likely to wander within a block."""
+def _set_envelope(sizes: Array, used: int, n: int, urn: UrnWeights) -> None:
+    """Leave room for a cluster's size to wander within a block: 1 + the Poisson sd of its units there."""
     for k in range(used):
-        seats.ceilings[k] = seats.weights[k]
+        urn.envelope[k] = urn.weights[k]
         if sizes[k] > 0:
-            seats.ceilings[k] += 1 + math.sqrt(sizes[k] * WIDTH / n)
+            urn.envelope[k] += 1 + math.sqrt(sizes[k] * WIDTH / n)
 
 
 @bare
-def _replace_spare(sizes: Array, used: int, spares: Array, taken: int) -> int:
-    """Offer a vacant slot in place of the spare that was taken, and return it."""
+def _replace_auxiliary(sizes: Array, used: int, auxiliaries: Array, taken: int) -> int:
+    """Offer a vacant slot in place of the auxiliary one that was taken, and return it."""
     vacant = used
     for k in range(used - 1, -1, -1):
         free = sizes[k] == 0
-        for spare in spares:
-            free &= spare != k
+        for auxiliary in auxiliaries:
+            free &= auxiliary != k
         vacant = k if free else vacant
-    for s in range(SPARES):
-        spares[s] = vacant if spares[s] == taken else spares[s]
+    for s in range(AUXILIARIES):
+        auxiliaries[s] = vacant if auxiliaries[s] == taken else auxiliaries[s]
     sizes[vacant] = 0
     return vacant
 
 
 @inlined
-def _seat_proposed(
-    labels: Array, sizes: Array, discount: float, seats: Seats, likelihoods: Array, lanes: Array, i: int
+def _allocate_by_rejection(
+    labels: Array, sizes: Array, discount: float, urn: UrnWeights, likelihoods: Array, unit_work: Array, i: int
 ) -> int:
-    """Seat units from the i-th of the block on, while their proposals stand and no cluster opens or closes.
+    """Allocate units from the i-th of the block on, while their proposals are kept and no cluster opens or closes.
 
-    Returns the first unit that needs more care.
+    The remainder is uniform on (0, envelope x likelihood), so it serves as the uniform of the rejection test. Returns
+    the first unit that needs more care.
     """
-    weights, ceilings, into, pick = seats.weights, seats.ceilings, lanes[INTO], lanes[PICK]
+    weights = urn.weights
+    envelope = urn.envelope
+    remainder = unit_work[REMAINDER]
+    proposals = unit_work[PROPOSED]
     while i < labels.size:
-        own, chosen = labels[i], int(pick[i])
-        others = sizes[chosen] - (chosen == own)
-        weight = others - discount
+        own = labels[i]
+        chosen = int(proposals[i])
+        size_without = sizes[chosen] - (chosen == own)
+        weight = size_without - discount
         if (
             sizes[own] == 1
-            or others == 0
-            or not into[i] < weight * likelihoods[chosen, i]
-            or weight + 1 > ceilings[chosen]
+            or size_without == 0
+            or not remainder[i] < weight * likelihoods[chosen, i]
+            or weight + 1 > envelope[chosen]
         ):
             break
         sizes[own] -= 1
-        sizes[chosen], labels[i] = others + 1, chosen
-        weights[own], weights[chosen] = sizes[own] - discount, weight + 1
+        sizes[chosen] = size_without + 1
+        labels[i] = chosen
+        weights[own] = sizes[own] - discount
+        weights[chosen] = weight + 1
         i += 1
     return i
 
 
 @inlined
-def _seat_scanned(labels: Array, sizes: Array, discount: float, weights: Array, table: LikelihoodTable, i: int) -> int:
-    """As `_seat_proposed`, by scans. The unit that it stops at has its choice in `PICK`, if `INTO` is 0."""
-    likelihoods, lanes, cumulative, used = table.likelihoods, table.lanes, table.cumulative, weights.size
+def _allocate_by_inversion(
+    labels: Array, sizes: Array, discount: float, weights: Array, table: LikelihoodTable, i: int
+) -> int:
+    """Likewise, by direct draws. The unit that it stops at has its choice in `PROPOSED`, if its `REMAINDER` is 0."""
+    likelihoods = table.likelihoods
+    unit_work = table.unit_work
+    cumulative = table.cumulative
+    used = weights.size
     while i < labels.size:
-        own, lanes[INTO, i], lanes[PICK, i] = labels[i], math.inf, 0
+        own = labels[i]
+        unit_work[REMAINDER, i] = math.inf
+        unit_work[PROPOSED, i] = 0
         if sizes[own] == 1:
             break
         weights[own] = sizes[own] - 1 - discount
         total = accumulate(likelihoods, i, weights, used, cumulative)
-        chosen = locate(cumulative, used, lanes[UNIFORM, i] * total)
-        if sizes[chosen] == 0 or not 1e-200 < total < 1e200:
-            lanes[INTO, i], lanes[PICK, i] = 0.0 if 1e-200 < total < 1e200 else math.inf, chosen
+        chosen = locate(cumulative, used, unit_work[UNIFORM, i] * total)
+        if sizes[chosen] == 0 or not in_range(total):
+            unit_work[REMAINDER, i] = 0.0 if in_range(total) else math.inf
+            unit_work[PROPOSED, i] = chosen
             break
         sizes[own] -= 1
         sizes[chosen] += 1
-        labels[i], weights[chosen] = chosen, sizes[chosen] - discount
+        labels[i] = chosen
+        weights[chosen] = sizes[chosen] - discount
         i += 1
     return i
 
 
 @inlined
-def _unseat(rng: Rng, own: int, sizes: Array, discount: float, seats: Seats) -> bool:
-    """Take a unit out of its cluster. If that closes it, its atom takes the place of a spare."""
+def _remove_unit(rng: Rng, own: int, sizes: Array, discount: float, urn: UrnWeights) -> bool:
+    """Take a unit out of its cluster. Returns whether that empties it, when its atom becomes an auxiliary one."""
     sizes[own] -= 1
-    seats.weights[own] = sizes[own] - discount
+    urn.weights[own] = sizes[own] - discount
     if sizes[own] == 0:
-        seats.spares[below(rng, SPARES)] = own
+        urn.auxiliaries[below(rng, AUXILIARIES)] = own
     return sizes[own] == 0
 
 
 @bare
-def _seat_block(
+def _allocate_block(
     rng: Rng,
     clusters: Clusters,
     base: Base,
     units: Units,
     log_cdf: Any,
-    urn: Any,
+    rule: Any,
     table: LikelihoodTable,
-    seats: Seats,
+    urn: UrnWeights,
     start: int,
     width: int,
     used: int,
+    envelope_limit: int,
 ) -> int:
-    """Seat the units that the table is filled for. Returns the number of slots in use, or -1 if they run out."""
-    (join, open, options), (labels, sizes, atoms, variances, _, count, _) = urn, clusters
-    likelihoods, lanes, weights = table.likelihoods, table.lanes, seats.weights
-    n, block = labels.size, labels[start : start + width]
-    discount, scanning = urn_terms(join, open, options, n - 1, count[0])[0], n < FEW_UNITS or 30 * count[0] > n
+    """Allocate the units that the table is filled for. Returns the number of slots in use, or -1 if they run out.
+
+    A quick loop takes the units that move between standing clusters. The rest of the body is the general case, for the
+    one unit at which that loop stopped.
+    """
+    join, open, options = rule
+    labels, sizes, atoms, variances, _, count, _ = clusters
+    likelihoods = table.likelihoods
+    unit_work = table.unit_work
+    weights = urn.weights
+    n = labels.size
+    block = labels[start : start + width]
+    discount = urn_weights(join, open, options, n - 1, count[0])[0]
+    inverting = count[0] > envelope_limit
     for i in range(width):
-        lanes[UNIFORM, i] = rng.random()
-    i, proposed, stale = 0, 0, True
+        unit_work[UNIFORM, i] = rng.random()
+    i = 0
+    proposed = 0
+    stale = True  # whether the envelope, and the proposals made under it, must be made again
     while True:
-        if scanning:
-            i = _seat_scanned(block, sizes, discount, weights[:used], table, i)
+        if inverting:
+            i = _allocate_by_inversion(block, sizes, discount, weights[:used], table, i)
         else:
             if stale:
-                _raise_ceilings(sizes, used, n, seats)
+                _set_envelope(sizes, used, n, urn)
             if stale or i == proposed:
-                proposed, stale = min(i // AHEAD * AHEAD + AHEAD, width), False
-                pick_side_by_side(likelihoods, seats.ceilings[:used], lanes, i // DOUBLES * DOUBLES, proposed)
-            i = _seat_proposed(block[:proposed], sizes, discount, seats, likelihoods, lanes, i)
+                proposed = min(i // AHEAD * AHEAD + AHEAD, width)
+                stale = False
+                propose_clusters(likelihoods, urn.envelope[:used], unit_work, i // DOUBLES * DOUBLES, proposed)
+            i = _allocate_by_rejection(block[:proposed], sizes, discount, urn, likelihoods, unit_work, i)
             if i == proposed < width:
                 continue
         if i == width:
             return used
-        chosen, stale = int(lanes[PICK, i]), _unseat(rng, block[i], sizes, discount, seats)
+        chosen = int(unit_work[PROPOSED, i])
+        stale = _remove_unit(rng, block[i], sizes, discount, urn)
         if stale:
             count[0] -= 1
-            _reweigh(sizes, used, urn_terms(join, open, options, n - 1, count[0]), seats)
-        if stale or not lanes[INTO, i] < weights[chosen] * likelihoods[chosen, i]:
+            _set_weights(sizes, used, urn_weights(join, open, options, n - 1, count[0]), urn)
+        if stale or not unit_work[REMAINDER, i] < weights[chosen] * likelihoods[chosen, i]:
             total = accumulate(likelihoods, i, weights, used, table.cumulative)
-            if not 1e-200 < total < 1e200:  # the atom that set this unit's peak has gone
+            if not in_range(total):  # the atom that set this unit's peak has gone
                 fill_table(clusters, units, log_cdf, weights[:used], start, width, table)
-                total, stale = accumulate(likelihoods, i, weights, used, table.cumulative), True
+                total = accumulate(likelihoods, i, weights, used, table.cumulative)
+                stale = True
             chosen = locate(table.cumulative, used, rng.random() * total)
         sizes[chosen] += 1
-        block[i], weights[chosen], i = chosen, sizes[chosen] - discount, i + 1
+        block[i] = chosen
+        weights[chosen] = sizes[chosen] - discount
+        i += 1
         if sizes[chosen] == 1:
-            fresh = _replace_spare(sizes, used, seats.spares, chosen)
-            used, count[0] = max(used, fresh + 1), count[0] + 1
+            fresh = _replace_auxiliary(sizes, used, urn.auxiliaries, chosen)
+            used = max(used, fresh + 1)
+            count[0] += 1
             if used >= sizes.size:
                 return -1
-            draw_fresh(rng, base, atoms, variances, fresh)
+            draw_from_base(rng, base, atoms, variances, fresh)
             fill_row(clusters, units, log_cdf, fresh, start, width, table)
-            _reweigh(sizes, used, urn_terms(join, open, options, n - 1, count[0]), seats)
-        stale = stale or weights[chosen] > seats.ceilings[chosen] or sizes[chosen] == 1
+            _set_weights(sizes, used, urn_weights(join, open, options, n - 1, count[0]), urn)
+        stale = stale or weights[chosen] > urn.envelope[chosen] or sizes[chosen] == 1
 
 
 @bare
@@ -209,27 +270,38 @@ def allocate(
     open: Any,
     options: Array,
     table: LikelihoodTable,
-    seats: Seats,
+    urn: UrnWeights,
     visits: Array,
+    envelope_limit: int,
     moved_to: Array,
 ) -> None:
-    """Each unit's cluster given all the others. Only the units in the ranges `visits` are moved."""
-    sizes, count, n = clusters.sizes, clusters.count, clusters.labels.size
-    used, urn = count[0] + SPARES, (join, open, options)
+    """Each unit's cluster given all the others: in proportion to its weight in the urn x the unit's likelihood.
+
+    Only the units in the ranges `visits` are moved. The envelope is used while there are at most `envelope_limit`
+    clusters.
+    """
+    sizes = clusters.sizes
+    count = clusters.count
+    n = clusters.labels.size
+    used = count[0] + AUXILIARIES
+    rule = (join, open, options)
     if used >= sizes.size:
         clusters.full[0] = 1
         return
-    for s in range(SPARES):
-        seats.spares[s], sizes[count[0] + s] = count[0] + s, 0
+    for s in range(AUXILIARIES):
+        urn.auxiliaries[s] = count[0] + s
+        sizes[count[0] + s] = 0
     for visit in range(len(visits)):
         for start in range(visits[visit, 0], visits[visit, 1], WIDTH):
             width = min(WIDTH, visits[visit, 1] - start)
-            for spare in seats.spares:
-                draw_fresh(rng, base, clusters.atoms, clusters.variances, spare)
-            _reweigh(sizes, used, urn_terms(join, open, options, n - 1, count[0]), seats)
-            fill_table(clusters, units, log_cdf, seats.weights[:used], start, width, table)
+            for auxiliary in urn.auxiliaries:
+                draw_from_base(rng, base, clusters.atoms, clusters.variances, auxiliary)
+            _set_weights(sizes, used, urn_weights(join, open, options, n - 1, count[0]), urn)
+            fill_table(clusters, units, log_cdf, urn.weights[:used], start, width, table)
             for _ in range(ROUNDS if n <= WIDTH else 1):
-                used = _seat_block(rng, clusters, base, units, log_cdf, urn, table, seats, start, width, used)
+                used = _allocate_block(
+                    rng, clusters, base, units, log_cdf, rule, table, urn, start, width, used, envelope_limit
+                )
                 if used < 0:
                     clusters.full[0] = 1
                     return

@@ -1,27 +1,49 @@
-"""Split a cluster or merge two, with the atoms summed out: sequential allocation after Dahl and Newcomb (2022).
+"""Split-merge moves by sequential allocation (Dahl and Newcomb 2022), after Jain and Neal (2004).
 
-Two units are picked. If they share a cluster, each founds a side and the other members choose sides in growing
-batches, by estimates of the sides' atoms and sizes so far. If not, the same pass scores the way back.
+Target: the partition, with the atoms summed out: p(partition) prod_clusters m(cluster), with m the marginal likelihood.
+
+Move: pick two units, the *anchors*. If they share a cluster, each starts a side, and the other members choose sides in
+turn, with probability q in all. The split of a cluster C into A and B is accepted with the odds
+
+    new_weight Gamma(|A| - discount) Gamma(|B| - discount)       m(A) m(B)     1
+    ------------------------------------------------------   x   ---------  x  -
+          Gamma(1 - discount) Gamma(|C| - discount)                m(C)        q
+
+Otherwise their clusters merge, with the inverse odds. Here members choose in growing batches, by point estimates of the
+sides' atoms so far, where the source updates a predictive density after each. That changes only q.
 """
 
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...engine.jit import bare, vectorized
+from ...engine.plan import Phase, Plan
 from ..arrays import Array, Base, Clusters, Rng
 from ..linalg import fill
 from ..special import quick_exp
 from ..variates import below, exponential, random_tour
 from .evidence import estimate, log_evidence
 from .units import compact, feature_weights
-from .urn import urn_terms
+from .urn import urn_weights
 
 BATCH = 256
+"""The most members that choose under one estimate of the sides. It sizes an array that should stay in the cache."""
+
 LEFT, RIGHT, BOTH, LEFT_WEIGHTS, RIGHT_WEIGHTS, STATS = range(6)
 """The rows of `side_stats`: summed features, and the `feature_weights` of each side's estimated atom."""
 
+GROWTH_MEMBERS, LEAST_GROWTH = 60, 0.15
+"""A batch adds max(60 / members, 0.15) of those allocated so far, or at most doubles them. An estimate costs as much as
+some thirty members, so small clusters take few batches. Tuning choices, not derived.
+"""
 
-class Split(NamedTuple):
+LEAST_CHANCE = 1e-12
+"""Of either side, so that every split can be proposed. A product of 24 such chances does not underflow."""
+
+
+class SplitWork(NamedTuple):
     members: Array
     sides: Array
     side_stats: Array
@@ -30,50 +52,83 @@ class Split(NamedTuple):
     evidence_work: Array
 
 
+def mean_attempts(n_units: int) -> float:
+    """Proposals in a pass, on average. The numbers are tuning choices, not derived.
+
+    The larger the clusters, the more these moves matter, until reading them misses the cache.
+    """
+    return min(0.25 + n_units / 800, 1.0, 30_000 / n_units)
+
+
+def declare(plan: Plan, n_units: int) -> None:
+    n_features = len(plan["features"].value)
+    plan.constant(attempts=mean_attempts(n_units))
+    plan.state(members=np.zeros(n_units + 1, np.int64), sides=np.zeros(n_units + 1, np.int8))
+    plan.state(side_stats=np.zeros((STATS, n_features)), batch=np.zeros((n_features + 2, BATCH)))
+    plan.step(split_or_merge, Phase.EFFECTS)
+
+
 @bare
-def _list_members(rng: Rng, labels: Array, first: int, second: int, split: Split) -> int:
-    """The two founders, then the rest of their clusters, in a random order."""
-    members, sides, a, b, n, size = split.members, split.sides, labels[first], labels[second], labels.size, 2
+def _list_members(rng: Rng, labels: Array, first: int, second: int, split: SplitWork) -> int:
+    """The two anchors, then the rest of their clusters, in a random order."""
+    members = split.members
+    sides = split.sides
+    n = labels.size
+    size = 2
+    a, b = labels[first], labels[second]
     unit, stride = random_tour(rng, n)
-    members[0], members[1], sides[0], sides[1] = first, second, 0, 1
+    members[0] = first
+    members[1] = second
+    sides[0] = 0
+    sides[1] = 1
     for _ in range(n):
         unit += stride if unit + stride < n else stride - n
-        members[size], sides[size] = unit, labels[unit] != a
+        members[size] = unit
+        sides[size] = labels[unit] != a
         size += ((labels[unit] == a) | (labels[unit] == b)) & (unit != first) & (unit != second)
     return size
 
 
 @vectorized
-def _chances(features: Array, members: Array, log_odds: float, stats: Array, batch: Array) -> None:
+def _chances_of_right(features: Array, members: Array, log_odds: float, stats: Array, batch: Array) -> None:
+    """Each member's chance of going right: the logistic of the prior log odds + its log likelihood ratio."""
     chance = batch[-2, : members.size]
     fill(chance, log_odds)
     for f in range(len(features)):
-        feature, gathered, weight = features[f], batch[f], stats[RIGHT_WEIGHTS, f] - stats[LEFT_WEIGHTS, f]
+        feature = features[f]
+        gathered = batch[f]
+        weight = stats[RIGHT_WEIGHTS, f] - stats[LEFT_WEIGHTS, f]
         for i in range(members.size):
             gathered[i] = feature[members[i]]
         for i in range(members.size):
             chance[i] += weight * gathered[i]
     for i in range(members.size):
-        chance[i] = 1e-12 + (1 - 2e-12) / (1 + quick_exp(-chance[i]))
+        chance[i] = LEAST_CHANCE + (1 - 2 * LEAST_CHANCE) / (1 + quick_exp(-chance[i]))
 
 
 @vectorized
 def _tally(sides: Array, stats: Array, batch: Array) -> tuple[float, int]:
     """Add a batch to its sides. Returns the log probability of its choices, and how many went right."""
-    chance, went, log_chance, right = batch[-2], batch[-1], 0.0, 0
+    chance = batch[-2]
+    went_right = batch[-1]
+    log_chance = 0.0
+    right = 0
     for i in range(sides.size):
-        went[i], right = sides[i], right + sides[i]
-        chance[i] = 1 - went[i] + (2 * went[i] - 1) * chance[i]
-    for start in range(0, sides.size, 24):  # a product of 24 cannot underflow
+        went_right[i] = sides[i]
+        right += sides[i]
+        chance[i] = 1 - went_right[i] + (2 * went_right[i] - 1) * chance[i]
+    for start in range(0, sides.size, 24):  # see LEAST_CHANCE
         product = 1.0
         for value in chance[start : min(start + 24, sides.size)]:
             product *= value
         log_chance += math.log(product)
     for f in range(stats.shape[1]):
-        gathered, to_left, to_right = batch[f], 0.0, 0.0
+        gathered = batch[f]
+        to_left = 0.0
+        to_right = 0.0
         for i in range(sides.size):
-            to_left += (1 - went[i]) * gathered[i]
-            to_right += went[i] * gathered[i]
+            to_left += (1 - went_right[i]) * gathered[i]
+            to_right += went_right[i] * gathered[i]
         stats[LEFT, f] += to_left
         stats[RIGHT, f] += to_right
         stats[BOTH, f] = stats[LEFT, f] + stats[RIGHT, f]
@@ -81,43 +136,59 @@ def _tally(sides: Array, stats: Array, batch: Array) -> tuple[float, int]:
 
 
 @bare
-def _choose_sides(
-    rng: Rng, features: Array, sides: Array, given: bool, discount: float, base: Base, split: Split
+def _allocate_sides(
+    rng: Rng, features: Array, sides: Array, given: bool, discount: float, base: Base, split: SplitWork
 ) -> tuple[float, int]:
     """Draw the members' sides, unless they are `given`. Returns their log probability and how many went right."""
-    stats, batch, work, q = split.side_stats, split.batch, split.evidence_work, len(base.cov_inverse)
+    stats = split.side_stats
+    batch = split.batch
+    work = split.evidence_work
+    q = len(base.cov_inverse)
     for f in range(len(features)):
-        stats[LEFT, f], stats[RIGHT, f] = features[f, split.members[0]], features[f, split.members[1]]
+        stats[LEFT, f] = features[f, split.members[0]]
+        stats[RIGHT, f] = features[f, split.members[1]]
         stats[BOTH, f] = stats[LEFT, f] + stats[RIGHT, f]
-    log_chance, right, done, sides[0], sides[1] = 0.0, 1, 2, 0, 1
-    growth = min(max(60 / sides.size, 0.15), 1.0)  # an estimate costs as much as some thirty members
+    log_chance = 0.0
+    right = 1
+    done = 2
+    sides[0] = 0
+    sides[1] = 1
+    growth = min(max(GROWTH_MEMBERS / sides.size, LEAST_GROWTH), 1.0)
     while done < sides.size:
         stop = min(done + min(1 + int(done * growth), BATCH), sides.size)
         for side in (LEFT, RIGHT):
             shape, scale = estimate(stats[side], base, work)
             feature_weights(work[q], scale / shape if base.mixed_variance else 1.0, stats[LEFT_WEIGHTS + side])
-        _chances(
-            features, split.members[done:stop], math.log((right - discount) / (done - right - discount)), stats, batch
-        )
+        log_prior_odds = math.log((right - discount) / (done - right - discount))
+        _chances_of_right(features, split.members[done:stop], log_prior_odds, stats, batch)
         for i in range(0 if given else stop - done):
             sides[done + i] = rng.random() < batch[-2, i]
         more_chance, more_right = _tally(sides[done:stop], stats, batch)
-        log_chance, right, done = log_chance + more_chance, right + more_right, stop
+        log_chance += more_chance
+        right += more_right
+        done = stop
     return log_chance, right
 
 
 @bare
-def _weigh_split(
-    rng: Rng, features: Array, sides: Array, left: float, right: float, discount: float, base: Base, split: Split
+def _log_split_weight(
+    rng: Rng,
+    features: Array,
+    sides: Array,
+    left_variance: float,
+    right_variance: float,
+    discount: float,
+    base: Base,
+    split: SplitWork,
 ) -> tuple[float, float, float, int]:
     """Posterior over proposal for a split: the present one, whose variances are given, or a new one if they are 0."""
-    log_chance, on_right = _choose_sides(rng, features, sides, left > 0, discount, base, split)
-    fit_left, left = log_evidence(rng, split.side_stats[LEFT], left, base, split.evidence_work)
-    fit_right, right = log_evidence(rng, split.side_stats[RIGHT], right, base, split.evidence_work)
-    seating = (
+    log_chance, on_right = _allocate_sides(rng, features, sides, left_variance > 0, discount, base, split)
+    log_left, left_variance = log_evidence(rng, split.side_stats[LEFT], left_variance, base, split.evidence_work)
+    log_right, right_variance = log_evidence(rng, split.side_stats[RIGHT], right_variance, base, split.evidence_work)
+    log_prior = (
         math.lgamma(sides.size - on_right - discount) + math.lgamma(on_right - discount) - math.lgamma(1 - discount)
     )
-    return fit_left + fit_right + seating - log_chance, left, right, on_right
+    return log_left + log_right + log_prior - log_chance, left_variance, right_variance, on_right
 
 
 @bare
@@ -130,28 +201,44 @@ def split_or_merge(
     open: Any,
     options: Array,
     attempts: float,
-    split: Split,
+    split: SplitWork,
     moved_to: Array,
 ) -> None:
-    """Make `attempts` proposals on average. The atoms are left stale, for the Gaussian block to draw."""
-    labels, sizes, variances, n = clusters.labels, clusters.sizes, clusters.variances, clusters.labels.size
+    """Metropolis splits and merges under the partition's posterior, with the atoms summed out.
+
+    It makes `attempts` proposals on average. The atoms are left stale, for the Gaussian block to draw.
+    """
+    labels = clusters.labels
+    sizes = clusters.sizes
+    variances = clusters.variances
+    n = labels.size
     for _ in range(int(attempts + rng.random())):
-        count, first = clusters.count[0], below(rng, n)
+        count = clusters.count[0]
+        first = below(rng, n)
         if count >= sizes.size:
             clusters.full[0] = 1
             return
         second = (first + 1 + below(rng, n - 1)) % n
         merging = labels[first] != labels[second]
-        a, b = labels[first], labels[second] if merging else count
+        a = labels[first]
+        b = labels[second] if merging else count
         sides = split.sides[: _list_members(rng, labels, first, second, split)]
-        discount, novelty = urn_terms(join, open, options, n - 1, count - merging)
-        left, right, whole = (variances[a], variances[b], 0.0) if merging else (0.0, 0.0, variances[a])
-        apart, left, right, on_right = _weigh_split(rng, features, sides, left, right, discount, base, split)
-        together, whole = log_evidence(rng, split.side_stats[BOTH], whole, base, split.evidence_work)
-        for_split = apart + math.log(novelty) - together - math.lgamma(sides.size - discount)
-        if exponential(rng) > (for_split if merging else -for_split):
+        discount, new_weight = urn_weights(join, open, options, n - 1, count - merging)
+        # The variances of the proposed clusters are 0 until they are drawn.
+        left_variance = variances[a] if merging else 0.0
+        right_variance = variances[b] if merging else 0.0
+        whole_variance = 0.0 if merging else variances[a]
+        log_apart, left_variance, right_variance, on_right = _log_split_weight(
+            rng, features, sides, left_variance, right_variance, discount, base, split
+        )
+        log_together, whole_variance = log_evidence(
+            rng, split.side_stats[BOTH], whole_variance, base, split.evidence_work
+        )
+        log_split_odds = log_apart + math.log(new_weight) - log_together - math.lgamma(sides.size - discount)
+        if exponential(rng) > (log_split_odds if merging else -log_split_odds):
             for place, side in enumerate(sides):
                 labels[split.members[place]] = b if side and not merging else a
             sizes[a], sizes[b] = (sides.size, 0) if merging else (sides.size - on_right, on_right)
-            variances[a], variances[b] = whole if merging else left, right
+            variances[a] = whole_variance if merging else left_variance
+            variances[b] = right_variance
             compact(clusters, count + 1 - merging, moved_to)

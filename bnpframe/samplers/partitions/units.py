@@ -43,7 +43,9 @@ def describe_units(
     first, last = span(rows.target.size, shard, len(row_work))
     for start in range(first, last, BLOCK):
         size = min(BLOCK, last - start)
-        residual, weight, weighted = row_work[shard, 0, :size], row_work[shard, 1, :size], row_work[shard, 2, :size]
+        residual = row_work[shard, 0, :size]
+        weight = row_work[shard, 1, :size]
+        weighted = row_work[shard, 2, :size]
         partial_residuals(rows, scales, effects.term_part, start, residual, weight)
         multiply(weight, residual, weighted)
         _add_products(weighted, residual, codes, start, features[1])
@@ -63,13 +65,15 @@ def square(q: int, a: int, b: int) -> int:
 @bare
 def describe_from_products(unit_cross: Array, beta: Array, sigma2: Array, features: Array) -> None:
     """The features from each unit's cross-products. r'r is left at zero: it is the same for every atom."""
-    p, q, weight = beta.size, unit_cross.shape[1], 1 / sigma2[0]
+    p = beta.size
+    q = unit_cross.shape[1]
+    weight = 1 / sigma2[0]
     for unit in range(len(unit_cross)):
         for a in range(q):
-            pull = unit_cross[unit, a, q + p]
+            z_residual = unit_cross[unit, a, q + p]
             for j in range(p):
-                pull -= unit_cross[unit, a, q + j] * beta[j]
-            features[2 + a, unit] = pull * weight
+                z_residual -= unit_cross[unit, a, q + j] * beta[j]
+            features[2 + a, unit] = z_residual * weight
             for b in range(a + 1):
                 features[square(q, a, b), unit] = unit_cross[unit, a, b] * weight
 
@@ -88,8 +92,10 @@ def describe_bounds(
 @bare
 def feature_weights(atom: Array, variance: float, out: Array) -> None:
     """The log likelihood of this atom for a unit is out'features."""
-    q, precision = atom.size, 1 / variance
-    out[0], out[1] = -0.5 * math.log(variance), -0.5 * precision
+    q = atom.size
+    precision = 1 / variance
+    out[0] = -0.5 * math.log(variance)
+    out[1] = -0.5 * precision
     for a in range(q):
         out[2 + a] = atom[a] * precision
         for b in range(a + 1):
@@ -132,9 +138,10 @@ def score_atom(atom: Array, variance: float, units: Units, log_cdf: Any, start: 
 
 
 @bare
-def draw_fresh(rng: Rng, base: Base, atoms: Array, variances: Array, k: int) -> None:
-    """Fill slot k from the base distribution."""
-    atom, q = atoms[k], atoms.shape[1]
+def draw_from_base(rng: Rng, base: Base, atoms: Array, variances: Array, k: int) -> None:
+    """Fill slot k from the base distribution: N(0, T), and an inverse gamma if atoms carry variances."""
+    atom = atoms[k]
+    q = atoms.shape[1]
     fill(atom, 0.0)
     for b in range(q):
         noise = normal(rng)
@@ -146,12 +153,15 @@ def draw_fresh(rng: Rng, base: Base, atoms: Array, variances: Array, k: int) -> 
 @bare
 def compact(clusters: Clusters, used: int, moved_to: Array) -> None:
     """Of the first `used` slots, move the occupied ones to the front."""
-    count, shifted = 0, False
+    count = 0
+    shifted = False
     for k in range(used):
         if clusters.sizes[k] > 0:
-            moved_to[k], shifted = count, shifted or k != count
+            moved_to[k] = count
+            shifted = shifted or k != count
             copy(clusters.atoms[k], clusters.atoms[count])
-            clusters.sizes[count], clusters.tags[count] = clusters.sizes[k], clusters.tags[k]
+            clusters.sizes[count] = clusters.sizes[k]
+            clusters.tags[count] = clusters.tags[k]
             clusters.variances[count] = clusters.variances[k]
             count += 1
     clusters.count[0] = count

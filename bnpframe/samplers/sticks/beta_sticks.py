@@ -1,12 +1,21 @@
-"""Stick-breaking with Beta sticks. A cluster's tag is the number of its stick, from 0.
+"""Stick-breaking with Beta sticks (Ishwaran and James 2001). A cluster's tag is the number of its stick, from 0.
 
-Row j of `weight_table` holds stick j's log weight, the log of what is left after it, and its number of units.
+Target: with n_j units on stick j and m_j beyond it, the sticks v_j and the tags have the law
+
+    prod_j Beta(v_j; a_j, b_j) v_j^n_j (1 - v_j)^m_j,    or  prod_j B(a_j + n_j, b_j + m_j) / B(a_j, b_j)  without v.
+
+Moves: swaps of neighbouring sticks and the sticks' parameters, with v summed out; then v; then `allocation`. Further
+sticks are drawn only when they are reached. The swaps and that retrospective drawing follow Papaspiliopoulos and
+Roberts (2008).
 """
 
 import math
 from typing import Any
 
+import numpy as np
+
 from ...engine.jit import bare
+from ...engine.plan import Plan
 from ..arrays import Array, Clusters, Rng
 from ..hyperparameters import learn
 from ..linalg import fill
@@ -14,10 +23,31 @@ from ..special import log_add, log_beta
 from ..variates import accept, draw_gamma, exponential
 
 LOG_WEIGHT, LOG_LEFT, UNITS, SLOT = range(4)
+"""The columns of `weight_table`: a stick's log weight, the log of what is left after it, its units, and their slot."""
+
+SPENT = 1e-12
+"""A leftover mass below this is rounding error."""
+
+LEAST_LISTED = 0.02
+"""An empty stick with this share of the leftover gets an atom of its own in a kept G. A trade of detail for storage."""
+
+LEAST_TAIL = 0.05
+MOST_FURTHER = 200
+"""For a kept G, further sticks are drawn until the tail is this share of the leftover, or up to this many. The same
+trade.
+"""
+
+
+def declare(plan: Plan, n_units: int) -> None:
+    table = plan.scope("sticks")  # most sticks can be empty, so they grow apart from the clusters
+    table.state(weight_table=np.zeros((len(plan["sizes"].value), 4)), grows=True)
+    plan.constant(weight_table=table["weight_table"], table_full=table["full"])
+    plan.state(offers=np.zeros(n_units), n_sticks=np.zeros(1, np.int64))
 
 
 @bare
 def add_stick_weight(tag: float, start: int, out: Array, weight_table: Array) -> None:
+    """Add log w_tag, which is the same for every unit."""
     log_weight = weight_table[int(tag), LOG_WEIGHT]
     for i in range(out.size):
         out[i] += log_weight
@@ -32,7 +62,8 @@ def _tally(clusters: Clusters, weight_table: Array) -> int:
     for j in range(length):
         weight_table[j, UNITS] = 0
     for k in range(clusters.count[0]):
-        weight_table[int(clusters.tags[k]), UNITS], weight_table[int(clusters.tags[k]), SLOT] = clusters.sizes[k], k
+        weight_table[int(clusters.tags[k]), UNITS] = clusters.sizes[k]
+        weight_table[int(clusters.tags[k]), SLOT] = k
     return length
 
 
@@ -40,7 +71,9 @@ def _tally(clusters: Clusters, weight_table: Array) -> int:
 def _log_tags(options: Array, context: Any) -> float:
     """The probability of the units' tags, with the sticks summed out."""
     stick, tied, sticks, n = context
-    total, beyond, passed = 0.0, float(n), 0.0
+    total = 0.0
+    beyond = float(n)
+    passed = 0.0
     for j in range(len(sticks)):
         beyond -= sticks[j, UNITS]
         passed += beyond
@@ -57,7 +90,7 @@ def _log_tags(options: Array, context: Any) -> float:
 def learn_sticks(
     rng: Rng, clusters: Clusters, stick: Any, tied: bool, options: Array, hyperpriors: Array, weight_table: Array
 ) -> None:
-    """The sticks' parameters given the tags."""
+    """The sticks' parameters given the tags, by slice sampling with the sticks summed out."""
     context = (stick, tied, weight_table[: _tally(clusters, weight_table)], clusters.labels.size)
     learn(rng, _log_tags, options, hyperpriors, context)
 
@@ -75,9 +108,12 @@ def _passed(sticks: Array) -> float:
 def swap_sticks(
     rng: Rng, clusters: Clusters, stick: Any, tied: bool, options: Array, weight_table: Array, table_full: Array
 ) -> None:
-    """Offer to swap the clusters on each pair of neighbouring sticks, with the sticks summed out."""
-    length, n = _tally(clusters, weight_table), clusters.labels.size
-    passed, beyond, j = _passed(weight_table[:length]), float(n), 0
+    """Metropolis swaps of the clusters on each pair of neighbouring sticks, under the tags' law without the sticks."""
+    length = _tally(clusters, weight_table)
+    n = clusters.labels.size
+    passed = _passed(weight_table[:length])
+    beyond = float(n)
+    j = 0
     while beyond > 0:
         if j + 2 > len(weight_table):
             table_full[0] = 1
@@ -87,13 +123,13 @@ def swap_sticks(
         here, there = weight_table[j, UNITS], weight_table[j + 1, UNITS]
         a, b = stick(1 if tied else j + 1, options)
         if tied:
-            gain = log_beta(a + n, b + passed + here - there) - log_beta(a + n, b + passed)
+            log_ratio = log_beta(a + n, b + passed + here - there) - log_beta(a + n, b + passed)
         else:
             c, d = stick(j + 2, options)
             rest = beyond - here - there
-            gain = log_beta(a + there, b + rest + here) + log_beta(c + here, d + rest)
-            gain -= log_beta(a + here, b + rest + there) + log_beta(c + there, d + rest)
-        if here != there and accept(rng, gain):
+            log_ratio = log_beta(a + there, b + rest + here) + log_beta(c + here, d + rest)
+            log_ratio -= log_beta(a + here, b + rest + there) + log_beta(c + there, d + rest)
+        if here != there and accept(rng, log_ratio):
             passed += here - there
             for column in (UNITS, SLOT):
                 weight_table[j, column], weight_table[j + 1, column] = (
@@ -107,7 +143,7 @@ def swap_sticks(
 
 
 @bare
-def _break(rng: Rng, a: float, b: float) -> tuple[float, float]:
+def _draw_log_beta(rng: Rng, a: float, b: float) -> tuple[float, float]:
     """log v and log(1 - v) for v ~ Beta(a, b), accurate even where v rounds to 0 or 1."""
     first = math.log(draw_gamma(rng, a + 1)) - exponential(rng) / a
     second = math.log(draw_gamma(rng, b + 1)) - exponential(rng) / b if b > 0 else -math.inf
@@ -118,12 +154,14 @@ def _break(rng: Rng, a: float, b: float) -> tuple[float, float]:
 def _extend(rng: Rng, stick: Any, tied: bool, options: Array, sticks: Array, j: int, on: float, beyond: float) -> None:
     """Draw stick j, given that `on` units stop at it and `beyond` pass it."""
     if tied and j > 0:
-        taken, left = sticks[0, LOG_WEIGHT], sticks[0, LOG_LEFT]
+        taken = sticks[0, LOG_WEIGHT]
+        left = sticks[0, LOG_LEFT]
     else:
         a, b = stick(j + 1, options)
-        taken, left = _break(rng, a + on, b + beyond)
+        taken, left = _draw_log_beta(rng, a + on, b + beyond)
     before = sticks[j - 1, LOG_LEFT] if j else 0.0
-    sticks[j, LOG_WEIGHT], sticks[j, LOG_LEFT] = before + taken, before + left
+    sticks[j, LOG_WEIGHT] = before + taken
+    sticks[j, LOG_LEFT] = before + left
 
 
 @bare
@@ -131,8 +169,10 @@ def draw_sticks(
     rng: Rng, clusters: Clusters, stick: Any, tied: bool, options: Array, weight_table: Array, n_sticks: Array
 ) -> None:
     """Stick j is Beta(a + units on it, b + units beyond it). A tied stick pools these counts over j."""
-    length, n = _tally(clusters, weight_table), float(clusters.labels.size)
-    beyond, passed = n, _passed(weight_table[:length])
+    length = _tally(clusters, weight_table)
+    n = float(clusters.labels.size)
+    beyond = n
+    passed = _passed(weight_table[:length])
     for j in range(length):
         beyond -= weight_table[j, UNITS]
         on, past = (n, passed) if tied else (weight_table[j, UNITS], beyond)
@@ -179,24 +219,34 @@ def share_by_sticks(
     shares: Array,
     fractions: Array,
 ) -> None:
-    """The clusters' weights, and the split of the rest: see `measure.complete_measure`."""
-    length, leftover, named, squares, j = _tally(clusters, weight_table), 1.0, 0, 0.0, 0
+    """The clusters' weights, and the split of the rest: see `random_measure.complete_measure`."""
+    length = _tally(clusters, weight_table)
+    leftover = 1.0
+    listed = 0
+    squares = 0.0
+    j = 0
     for k in range(clusters.count[0]):
         shares[k] = math.exp(weight_table[int(clusters.tags[k]), LOG_WEIGHT])
         leftover -= shares[k]
     fill(fractions, 0.0)
     log_left = weight_table[length - 1, LOG_LEFT]
-    while leftover > 1e-12 and (j < length or (math.exp(log_left) > 0.05 * leftover and j < length + 200)):
+    while leftover > SPENT and (
+        j < length or (math.exp(log_left) > LEAST_TAIL * leftover and j < length + MOST_FURTHER)
+    ):
         if j < length:
             weight = math.exp(weight_table[j, LOG_WEIGHT]) if weight_table[j, UNITS] == 0 else 0.0
         else:
             a, b = stick(j + 1, options)
-            taken, left = (weight_table[0, LOG_WEIGHT], weight_table[0, LOG_LEFT]) if tied else _break(rng, a, b)
-            weight, log_left = math.exp(log_left + taken), log_left + left
-        if named < fractions.size - 1 and weight > 0.02 * leftover:
-            fractions[named] = min(weight / leftover, 1.0)
-            leftover, named = leftover - weight, named + 1
+            taken, left = (
+                (weight_table[0, LOG_WEIGHT], weight_table[0, LOG_LEFT]) if tied else _draw_log_beta(rng, a, b)
+            )
+            weight = math.exp(log_left + taken)
+            log_left += left
+        if listed < fractions.size - 1 and weight > LEAST_LISTED * leftover:
+            fractions[listed] = min(weight / leftover, 1.0)
+            leftover -= weight
+            listed += 1
         else:
             squares += weight**2
         j += 1
-    fractions[-1] = min(squares / leftover**2, 1.0) if leftover > 1e-12 else 1.0
+    fractions[-1] = min(squares / leftover**2, 1.0) if leftover > SPENT else 1.0
