@@ -6,10 +6,10 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+from samplers import harness
 from scipy import special, stats
 
 import bnpframe as bnp
-from bnpframe.assembly import structure
 from bnpframe.dist import InverseGamma
 from bnpframe.engine import chain
 from bnpframe.engine.jit import bare
@@ -78,6 +78,29 @@ def test_each_move_for_many_units_all_but_alone(move, bar, mixed, monkeypatch):
     oracle.assert_partitions(oracle.fit(model, thin=15), *exact, group="g" if bar == "g" else None)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("mixed", [False, True], ids=["common variance", "mixed variances"])
+@pytest.mark.parametrize("bar", ["rows()", "g"])
+def test_allocation_by_rejection_alone(bar, mixed, monkeypatch):
+    monkeypatch.setattr(neal8, "FEW_UNITS", 0)
+    monkeypatch.setattr(neal8, "UNITS_PER_CLUSTER", 1)
+    model, exact = case(DATA if bar == "g" else SIX, bar, mixed)
+    edit_steps(model, lambda steps: [step for step in steps if step.function is not split_merge.split_or_merge])
+    oracle.assert_partitions(oracle.fit(model), *exact, group="g" if bar == "g" else None)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mixed", [False, True], ids=["common variance", "mixed variances"])
+def test_allocation_in_shards_alone(mixed, monkeypatch):
+    """Two of the six units go through the urn, and each shard has three rows."""
+    harness.force_shards(monkeypatch, period=3, block_size=1)
+    monkeypatch.setattr(urn_prior, "PASS_BUDGET", 0)
+    model, exact = case(SIX, "rows()", mixed)
+    edit_steps(model, lambda steps: [step for step in steps if step.function is not split_merge.split_or_merge])
+    assert any(step.function is sharded_gibbs.allocate_instantiated for step in model._spec.sweep.steps)
+    oracle.assert_partitions(oracle.fit(model, draws=15_000, chains=1), *exact)
+
+
 @bare
 def variances_without_rows(rng, squares, n_variances, variance_prior, sigma2):
     for k in range(n_variances[0]):
@@ -122,8 +145,7 @@ def test_many_units_with_no_information_follow_the_urn(sharded, discount, monkey
     """Past one block of the table, and past the size at which rows are sharded, enumeration is out of reach."""
     n, strength = neal8.FEW_UNITS + 100, 1.5
     if sharded:
-        monkeypatch.setattr(structure, "SHARDED_ROWS", 500)
-        monkeypatch.setattr(structure, "SHARDS", 2)
+        harness.force_shards(monkeypatch, period=sharded_gibbs.PERIOD)
     data = pd.DataFrame({"y": np.random.default_rng(0).normal(size=n)})
     prior = bnp.prior("pitman_yor", discount=discount, strength=strength, cov=1e-9)
     model = bnp.Model("y ~ 0 + (1 | rows())", data, prior=prior, kernel=bnp.kernel("normal", sigma2=1.0))
