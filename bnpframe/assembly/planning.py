@@ -36,7 +36,7 @@ def _declare(model: Structure) -> Plan:
         add_steps()
     if response.variance.learnt:
         if not context.summarized:
-            plan.step(variance.square_rows, Phase.HYPER, shards=context.shards)
+            plan.step(variance.sum_squares, Phase.HYPER, shards=context.shards)
         response.variance.add_steps(plan)
     return plan
 

@@ -107,7 +107,7 @@ class Record:
 
 
 @dataclass
-class Contents:
+class Declarations:
     """What the scopes of one plan share."""
 
     variables: dict[str, Variable] = field(default_factory=dict)
@@ -123,7 +123,7 @@ class Plan:
     def __init__(self, prefix: str = "", parent: "Plan | None" = None) -> None:
         self._prefix, self._parent = prefix, parent
         self._own: dict[str, Variable] = {}
-        self._contents: Contents = parent._contents if parent else Contents()
+        self._contents: Declarations = parent._contents if parent else Declarations()
         self._owner: Owner | None = parent._owner if parent else None
 
     def scope(self, name: str) -> "Plan":
@@ -242,7 +242,7 @@ def host(plan: Plan) -> Plan:
     return plan._owner.host if plan._owner else plan
 
 
-def contents(plan: Plan) -> Contents:
+def contents(plan: Plan) -> Declarations:
     return plan._contents
 
 

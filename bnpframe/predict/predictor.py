@@ -14,7 +14,7 @@ from ..formula import Design
 from ..protocols import noise
 from ..responses.laws import Components, Moments
 from ..terms.base import AskedRows, Part
-from .probabilities import Shape
+from .probabilities import KernelShape
 
 NODES = np.arange(-7, 7.01, 0.5)
 """Normal scores of the quantiles at which the noise's scale is integrated, by the trapezoid rule."""
@@ -71,15 +71,15 @@ class Predictor:
         return noise.log_pdf(self.response.noise), noise.log_cdf(self.response.noise)
 
     @cached_property
-    def shape(self) -> Shape:
+    def shape(self) -> KernelShape:
         options = self.drawn["options"]
         if self.response.noise.gaussian:
-            return Shape(options, np.zeros((1, 0)), np.zeros(0))
+            return KernelShape(options, np.zeros((1, 0)), np.zeros(0))
         distinct, which = np.unique(options, axis=0, return_inverse=True)
         law, tails = noise.scale_law(self.response.noise, distinct[:, None]), special.ndtr(-np.abs(NODES))
         nodes = np.hstack([np.atleast_2d(law.ppf(tails[NODES <= 0])), np.atleast_2d(law.isf(tails[NODES > 0]))])
         nodes = np.clip(nodes, 1e-100, 1e100)
-        return Shape(options, nodes[which.ravel()] if len(nodes) > 1 else nodes, special.softmax(-(NODES**2) / 2))
+        return KernelShape(options, nodes[which.ravel()] if len(nodes) > 1 else nodes, special.softmax(-(NODES**2) / 2))
 
     @cached_property
     def noise_variance(self) -> np.ndarray | float:

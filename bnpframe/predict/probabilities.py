@@ -31,7 +31,7 @@ def _tail_series(degree: int = 20) -> np.ndarray:
 _SERIES = _tail_series()
 
 
-class Shape(NamedTuple):
+class KernelShape(NamedTuple):
     """The noise in each draw: its options, and a quadrature rule for its scale. A normal has no nodes."""
 
     options: Array
@@ -88,7 +88,7 @@ def _log_normal(lower: float, upper: float, mean: float, sd: float) -> float:
 
 
 @bare
-def _as_normals(parts: Components, shape: Shape, row: int, draw: int, work: Array) -> int:
+def _as_normals(parts: Components, shape: KernelShape, row: int, draw: int, work: Array) -> int:
     """List the components that are normal, or become so under the quadrature rule: weight, mean and 1 / sd."""
     weight, mean = parts.weight[_at(parts.weight, row, draw)], parts.mean[_at(parts.mean, row, draw)]
     sd, spread = parts.sd[_at(parts.sd, row, draw)], parts.spread[_at(parts.spread, row, draw)]
@@ -148,7 +148,14 @@ def _log_others(
 
 @bare
 def log_mass(
-    parts: Components, shape: Shape, log_pdf: Any, log_cdf: Any, lower: Array, upper: Array, work: Array, out: Array
+    parts: Components,
+    shape: KernelShape,
+    log_pdf: Any,
+    log_cdf: Any,
+    lower: Array,
+    upper: Array,
+    work: Array,
+    out: Array,
 ) -> None:
     """The log density where the bounds are equal, and otherwise the log probability between them. NaN is skipped."""
     for row in range(out.shape[0]):

@@ -15,7 +15,7 @@ from ..protocols import noise
 from ..protocols.access import link_plan, must_update
 from ..protocols.binding import title
 from ..protocols.link import DiscreteLink
-from ..samplers.partitions.units import describe_bounds
+from ..samplers.partitions.units import features_from_bounds
 from .base import Likelihood, Observed, Response, Setting, first_wrong, refuse_functional, refuse_values
 from .functionals import MOMENTS, Functional, Values
 from .laws import Law, Moments, RowLaw
@@ -80,7 +80,7 @@ class Categorical(Response):
             self.link.build(link_plan(plan, self.link))
 
     def describe_units(self, plan: Plan) -> None:
-        plan.step(describe_bounds, Phase.MARGINAL)
+        plan.step(features_from_bounds, Phase.MARGINAL)
 
     @abstractmethod
     def cuts(self, kept: Mapping[str, np.ndarray], coefficients: np.ndarray) -> np.ndarray:

@@ -15,9 +15,7 @@ from ..engine.jit import bare
 from .arrays import Rng
 from .variates import exponential, inverse_gaussian
 
-MOST_Z = 3.0
-PER_UNIT = 8
-SLOTS = 2048
+MOST_Z, PER_UNIT, SLOTS = 3.0, 8, 2048
 """The grid of z, and the slots of each staircase. They trade the tables' size against refusals, and are not derived."""
 
 EDGES = np.concatenate([[0.0], np.geomspace(0.02, 8.0, 160)])

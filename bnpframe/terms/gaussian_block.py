@@ -60,7 +60,7 @@ class GaussianBlock:
     def add_steps(self) -> None:
         context, plan, atoms = self.context, self.plan, self.atoms
         if context.summarized:
-            plan.step(block.pool, Phase.EFFECTS)
+            plan.step(block.pool_cross_products, Phase.EFFECTS)
         else:
             self._gather()
         plan.step(block.sum_out_atoms, Phase.EFFECTS)
@@ -69,14 +69,14 @@ class GaussianBlock:
             plan.step(block.draw_atoms, Phase.EFFECTS)
         if atoms and atoms.covariance.learnt:
             if atoms.stretches:
-                plan.step(covariance.stretch_atoms, Phase.EFFECTS)
+                plan.step(covariance.rescale_noncentred, Phase.EFFECTS)
             plan.step(covariance.draw_covariance, Phase.HYPER)
         if atoms and not atoms.design.over_rows:
             plan.keep("effect", bulky=True)
         if not context.summarized:
             self.refresh(Phase.EFFECTS)
         elif context.response.variance.learnt:
-            plan.step(variance.square_products, Phase.HYPER)
+            plan.step(variance.sum_squares_from_products, Phase.HYPER)
 
     def refresh(self, phase: Phase) -> None:
         self.plan.step(block.refresh_predictor, phase, shards=self.shards)
@@ -88,7 +88,7 @@ class GaussianBlock:
         others = [*(q + np.flatnonzero(twin < 0)), q + len(twin)]
         wanted = np.array([(a, b) for a in range(q) for b in [*range(a + 1), *others]], np.int64).reshape(-1, 2)
         self.plan.constant(twin=twin, wanted=wanted, steady_gram=steady_gram)
-        self.plan.step(block.gather, Phase.EFFECTS, shards=self.shards)
+        self.plan.step(block.sum_cross_products, Phase.EFFECTS, shards=self.shards)
         if self.shards > 1:
             self.plan.step(block.merge_shards, Phase.EFFECTS)
 

@@ -84,12 +84,12 @@ class MixtureTerm(BarTerm):
     def _describe_units(self, block: GaussianBlock) -> None:
         plan, n_rows = block.plan, self.context.n_rows
         if self.context.summarized:
-            plan.step(units.describe_from_products, Phase.EFFECTS)
+            plan.step(units.features_from_products, Phase.EFFECTS)
         elif self.carries_variance:  # its atoms bring their variances with them
             plan.constant(one=np.ones(1), first=np.zeros(n_rows, np.int64))
-            plan.step(units.describe_units, Phase.EFFECTS, shards=block.shards, sigma2="one", owner="first")
+            plan.step(units.features_from_rows, Phase.EFFECTS, shards=block.shards, sigma2="one", owner="first")
         else:
-            plan.step(units.describe_units, Phase.EFFECTS, shards=block.shards)
+            plan.step(units.features_from_rows, Phase.EFFECTS, shards=block.shards)
         if self.info.allocation is Phase.MARGINAL:
             by_unit = np.argsort(block.codes, kind="stable")
             plan.constant(by_unit=by_unit, first_row=np.concatenate([[0], np.cumsum(np.bincount(block.codes))]))

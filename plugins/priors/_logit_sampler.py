@@ -30,9 +30,7 @@ from bnpframe.sdk import (
 MEAN_DEPTH = 4.0
 """The mean number of the stick that a birth, death or perturbation picks. A tuning choice, not derived."""
 
-DEATH = -1
-PERTURBATION = 0
-BIRTH = 1
+DEATH, PERTURBATION, BIRTH = -1, 0, 1
 """The kinds of proposal, as the change in the number of sticks."""
 
 LOG_STEP_RANGE = 4

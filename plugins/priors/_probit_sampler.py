@@ -30,8 +30,7 @@ from bnpframe.sdk import (
     weigh_partition,
 )
 
-MEAN = 0
-SD = 1
+MEAN, SD = 0, 1
 """The rows of `weight_table`; also those of `weight_coefs`, which give m and log s^2."""
 
 MOST_LOG_VARIANCE = 200.0

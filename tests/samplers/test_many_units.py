@@ -135,7 +135,7 @@ def test_a_whole_fit_agrees_with_the_plain_sampler(sharded, monkeypatch):
     kernel = bnp.kernel("normal", sigma2=InverseGamma(SHAPE, SCALE), heteroscedastic=True)
     model = bnp.Model("y ~ 0 + (1 | rows())", {"y": y}, prior=PRIOR, kernel=kernel)
     move = sharded_gibbs.allocate_instantiated if sharded else collapsed_hmc.move_clusters
-    assert any(move.__name__ in step for step in map(str, model.steps()))
+    assert any(step.function is move for step in model._spec.sweep.steps)
     posterior = oracle.fit(model, draws=8000, burn=500, chains=1).posterior
     expected = {"n_clusters": np.count_nonzero(sizes, axis=-1), "entropy": special.entr(sizes / MANY).sum(axis=-1)}
     for name, draws in expected.items():

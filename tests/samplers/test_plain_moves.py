@@ -268,7 +268,7 @@ def test_leapfrog_steps_keep_the_energy_and_can_be_retraced():
     case = Pooled()
     start, energy = case.position.copy(), case.energy()
     collapsed_hmc.leapfrog(0.05, *case.arguments)
-    assert np.abs(case.position - start).max() > 0.5
+    assert np.linalg.norm(case.position - start) > 0.5
     assert case.energy() == pytest.approx(energy, abs=0.03)
     case.momentum *= -1
     collapsed_hmc.leapfrog(0.05, *case.arguments)

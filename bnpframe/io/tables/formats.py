@@ -15,7 +15,7 @@ import pandas as pd
 from ...errors import BnpframeError, did_you_mean, warn
 from .cells import RawTable, spell
 from .layout import Shape, find_header, tabulate
-from .text import Record
+from .text import TextRow
 
 MAX_BYTES = 2**30
 MAX_CELLS = 500_000_000
@@ -48,7 +48,7 @@ def read_sheet(data: bytes, sheet: str | int | None, shape: Shape) -> RawTable:
         if data.startswith(b"PK"):
             _check_archive(zipfile.ZipFile(io.BytesIO(data)))
         rows = _choose_sheet(calamine.CalamineWorkbook.from_filelike(io.BytesIO(data)), sheet)
-    records = shape.select([Record(i, [spell(cell) for cell in row]) for i, row in enumerate(rows, start=1)])
+    records = shape.select([TextRow(i, [spell(cell) for cell in row]) for i, row in enumerate(rows, start=1)])
     header, start = find_header(records, shape)
     if shape.names:  # They name the table's columns, wherever on the sheet it starts.
         header = [""] * min(

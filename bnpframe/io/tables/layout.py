@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...errors import BnpframeError, warn
 from .cells import MISSING, RawTable, is_number
-from .text import SPACES, Record, split, split_aligned
+from .text import SPACES, TextRow, split, split_aligned
 
 SAMPLE = 200
 """The records from which the layout is guessed."""
@@ -32,7 +32,7 @@ class Shape:
         lines = enumerate(text.split("\n"), start=1)
         return "\n".join("" if i < (self.header or 0) or i in self.skip else line for i, line in lines)
 
-    def select(self, records: list[Record]) -> list[Record]:
+    def select(self, records: list[TextRow]) -> list[TextRow]:
         """The records that may be header or data."""
         first = self.header or 0
         return [record for record in records if record.line >= first and not (record.line in self.skip or record.blank)]
@@ -61,7 +61,7 @@ def guess_separator(sample: str, quote: str, shape: Shape) -> str:
     return best or (SPACES if _is_spaced(sample, quote, shape) else "")
 
 
-def split_table(text: str, sep: str, quote: str, shape: Shape) -> list[Record]:
+def split_table(text: str, sep: str, quote: str, shape: Shape) -> list[TextRow]:
     """The records that may be header or data."""
     text = shape.blank_out(text)
     records = shape.select(split(text, sep, quote))
@@ -75,11 +75,11 @@ def split_table(text: str, sep: str, quote: str, shape: Shape) -> list[Record]:
         if even and (not top or len(top[0].cells) != len(record.cells) or top == records[i : i + len(top)]):
             break
         if _heads_numbers(top) and (rest := split_aligned(lines[record.line - 1 :], record.line)):
-            return [Record(title.line, [lines[title.line - 1]]) for title in records[:i]] + shape.select(rest)
+            return [TextRow(title.line, [lines[title.line - 1]]) for title in records[:i]] + shape.select(rest)
     return records
 
 
-def find_header(records: list[Record], shape: Shape, sep: str = "") -> tuple[list[str], int]:
+def find_header(records: list[TextRow], shape: Shape, sep: str = "") -> tuple[list[str], int]:
     """The header's cells, and the position of the first record of data."""
     if not records:
         raise BnpframeError("The file holds no table: no line that was read has anything on it. Check its contents.")
@@ -106,7 +106,7 @@ def name_columns(header: list[str], line: int) -> list[str]:
     return names
 
 
-def tabulate(records: list[Record], shape: Shape, header: list[str], start: int, sep: str = "") -> RawTable:
+def tabulate(records: list[TextRow], shape: Shape, header: list[str], start: int, sep: str = "") -> RawTable:
     """The records under the header as columns, less those with neither name nor contents."""
     body, line, width = records[start:], records[max(start - 1, 0)].line, len(header)
     if not body:
@@ -124,7 +124,7 @@ def tabulate(records: list[Record], shape: Shape, header: list[str], start: int,
     return RawTable(table, [record.line for record in body], sep, positions=kept)
 
 
-def _ragged(record: Record, width: int, source: str, sep: str) -> BnpframeError:
+def _ragged(record: TextRow, width: int, source: str, sep: str) -> BnpframeError:
     remedy = (
         "pass ragged='pad' if its last cells are missing"
         if len(record.cells) < width
@@ -137,15 +137,15 @@ def _ragged(record: Record, width: int, source: str, sep: str) -> BnpframeError:
     )
 
 
-def _show(record: Record, sep: str) -> str:
+def _show(record: TextRow, sep: str) -> str:
     return repr((sep or ", ").join(record.cells).strip(sep or ", ")[:60])
 
 
-def _filled(record: Record) -> set[int]:
+def _filled(record: TextRow) -> set[int]:
     return {i for i, cell in enumerate(record.cells) if cell.strip()}
 
 
-def _of_width(records: list[Record], width: int) -> list[Record]:
+def _of_width(records: list[TextRow], width: int) -> list[TextRow]:
     return [record for record in records if len(record.cells) == width]
 
 
@@ -154,7 +154,7 @@ def _inside_numbers(cells: list[str]) -> bool:
     return all(is_number(word) for word in ",".join(cells).split() if "," in word)
 
 
-def _numeric_columns(records: list[Record]) -> set[int]:
+def _numeric_columns(records: list[TextRow]) -> set[int]:
     numbers: Counter[int] = Counter()
     others: Counter[int] = Counter()
     for record in records[:50]:
@@ -168,7 +168,7 @@ def _is_word(cell: str) -> bool:
     return cell.strip() not in MISSING and not is_number(cell)
 
 
-def _heads_numbers(records: list[Record]) -> bool:
+def _heads_numbers(records: list[TextRow]) -> bool:
     """Whether the first record has a word over a column that starts with numbers: the surest sign of a header."""
     if len(records) < 2:
         return False
@@ -194,7 +194,7 @@ def _is_spaced(sample: str, quote: str, shape: Shape) -> bool:
     )
 
 
-def _guess_header(records: list[Record], sep: str) -> int:
+def _guess_header(records: list[TextRow], sep: str) -> int:
     at = _past_titles(records)
     header, skipped = records[at], records[:at]
     certain = _heads_numbers(records[at:])
@@ -216,7 +216,7 @@ def _guess_header(records: list[Record], sep: str) -> int:
     return at
 
 
-def _past_titles(records: list[Record]) -> int:
+def _past_titles(records: list[TextRow]) -> int:
     """The position of the first record that is not a title."""
     body = records[len(records) // 2 :]
     width = Counter(len(record.cells) for record in body).most_common(1)[0][0]
@@ -240,5 +240,5 @@ def _past_titles(records: list[Record]) -> int:
     return next((i for i, record in enumerate(top) if not _is_title(record, min(used))), 0)
 
 
-def _is_title(record: Record, first_column: int) -> bool:
+def _is_title(record: TextRow, first_column: int) -> bool:
     return max(_filled(record)) <= first_column or record.cells[0].startswith("# ")

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .cells import MISSING, RawTable, Rules, fits
-from .text import Record
+from .text import TextRow
 
 _CHUNK = 1 << 17  # Fits in the processor's cache.
 _SAMPLE_CELLS = 2000
@@ -32,7 +32,7 @@ class _Counts(NamedTuple):
 
 
 def read_tidy(
-    data: bytes, path: Path | None, sep: str, names: list[str], sample: list[Record], rules: Rules
+    data: bytes, path: Path | None, sep: str, names: list[str], sample: list[TextRow], rules: Rules
 ) -> RawTable | None:
     """The rows from the first of `sample` on, if each is one whole line. None if that is in doubt.
 

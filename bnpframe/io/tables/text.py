@@ -21,7 +21,7 @@ _MARKS = [
 _SPACED_TOKEN = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
 
 
-class Record(NamedTuple):
+class TextRow(NamedTuple):
     line: int
     """Counted from 1, as in an editor."""
     cells: list[str]
@@ -56,10 +56,10 @@ def to_text(data: bytes) -> str:
     return data.decode(errors="ignore").replace("\r\n", "\n").replace("\r", "\n")  # A sample may end mid-character.
 
 
-def split(text: str, sep: str, quote: str, *, strict: bool = True) -> list[Record]:
+def split(text: str, sep: str, quote: str, *, strict: bool = True) -> list[TextRow]:
     """Every record, blank ones too. With no `sep`, a line is one cell."""
     if sep == SPACES:
-        return [Record(i, _tokens(line, quote)) for i, line in enumerate(text.split("\n"), start=1)]
+        return [TextRow(i, _tokens(line, quote)) for i, line in enumerate(text.split("\n"), start=1)]
     try:
         return list(_delimited(text, sep, quote, strict))
     except BnpframeError:
@@ -70,7 +70,7 @@ def split(text: str, sep: str, quote: str, *, strict: bool = True) -> list[Recor
         return list(_delimited(tidied, sep, quote, strict))
 
 
-def split_aligned(lines: list[str], first_line: int) -> list[Record] | None:
+def split_aligned(lines: list[str], first_line: int) -> list[TextRow] | None:
     """Cut lines, the header first, at the gutters that run through all of them. None if they are not so aligned."""
     used = bytearray(max(map(len, lines)))
     for line in lines:
@@ -87,14 +87,14 @@ def split_aligned(lines: list[str], first_line: int) -> list[Record] | None:
             spans[-1] = (spans[-1][0], run.end())
         else:
             spans.append(run.span())
-    records = [Record(i, [line[a:b].strip() for a, b in spans]) for i, line in enumerate(lines, start=first_line)]
+    records = [TextRow(i, [line[a:b].strip() for a, b in spans]) for i, line in enumerate(lines, start=first_line)]
     two_cells = re.compile(r'\s\s|\t|^"|^[-\d.,]+ [-\d., ]+$')
     if len(spans) < 2 or any(two_cells.search(cell) for record in records for cell in record.cells):
         return None
     return records
 
 
-def _delimited(text: str, sep: str, quote: str, strict: bool) -> Iterator[Record]:
+def _delimited(text: str, sep: str, quote: str, strict: bool) -> Iterator[TextRow]:
     reader = csv.reader(
         io.StringIO(text),
         delimiter=sep or "\0",
@@ -106,7 +106,7 @@ def _delimited(text: str, sep: str, quote: str, strict: bool) -> Iterator[Record
     line = 1
     try:
         for cells in reader:
-            yield Record(line, cells)
+            yield TextRow(line, cells)
             line = reader.line_num + 1
     except csv.Error as error:
         start = text.split("\n", line)[line - 1][:60]

@@ -105,7 +105,7 @@ def partial_residuals(rows: Waist, scales: Scales, part: Array, start: int, resi
 
 
 @bare
-def gather(
+def sum_cross_products(
     shard: int,
     rows: Waist,
     scales: Scales,
@@ -181,7 +181,7 @@ def merge_shards(cross: Array, total: Array, count: Array) -> None:
 
 
 @bare
-def pool(
+def pool_cross_products(
     unit_cross: Array, data_total: Array, labels: Array, count: Array, sigma2: Array, cross: Array, total: Array
 ) -> None:
     """Take the cross-products from each unit's own, which never change in a Gaussian model with one term."""

@@ -117,7 +117,7 @@ def _log_stretch_density(log_stretch: float, context: Any) -> float:
 
 
 @bare
-def stretch_atoms(
+def rescale_noncentred(
     rng: Rng, cross: Array, count: Array, beta: Array, atoms: Array, prior: CovariancePrior, covariance: Covariance
 ) -> None:
     """Multiply one coordinate of every atom, and its sd in T, by c: a draw of that sd in the non-centred form.

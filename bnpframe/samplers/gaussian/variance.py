@@ -19,7 +19,7 @@ from .block import span
 
 
 @bare
-def square_rows(shard: int, shards: int, rows: Waist, owner: Array, n_variances: Array, squares: Array) -> None:
+def sum_squares(shard: int, shards: int, rows: Waist, owner: Array, n_variances: Array, squares: Array) -> None:
     """Fill `squares` from this shard's rows. Nothing is drawn."""
     own = squares[shard * n_variances[0] : (shard + 1) * n_variances[0]]
     fill(own.reshape(-1), 0.0)
@@ -33,7 +33,7 @@ def square_rows(shard: int, shards: int, rows: Waist, owner: Array, n_variances:
 
 
 @bare
-def square_products(
+def sum_squares_from_products(
     cross: Array, total: Array, count: Array, beta: Array, atoms: Array, sigma2: Array, n_rows: int, squares: Array
 ) -> None:
     """The same sums from the cross-products, with no pass over the rows."""

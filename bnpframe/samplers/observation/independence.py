@@ -18,8 +18,7 @@ DF = 30.0
 """Of the proposal. Any finite value gives tails heavier than the posterior's, so that the chain cannot stick in them.
 """
 
-REACH = 12
-NODES_PER_UNIT = 32
+REACH, NODES_PER_UNIT = 12, 32
 """The range and the spacing of the pieces. A quintic's error falls as the sixth power of the spacing."""
 
 PROPOSALS = 3

@@ -23,8 +23,8 @@ from ..variates import beta, draw_gamma
 from .units import draw_from_base
 from .urn import urn_weights
 
-FRESH = 0
-DIFFUSE = -1
+FRESH, DIFFUSE = 0, -1
+"""In place of a size: an atom with no units, and a part of the base distribution itself."""
 
 FRESH_ATOMS = 10
 """The most atoms that the unoccupied mass is split over. Like the next two, a trade of detail for storage, not derived.

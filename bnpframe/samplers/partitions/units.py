@@ -33,7 +33,7 @@ def _add_products(a: Array, b: Array, codes: Array, start: int, feature: Array) 
 
 
 @bare
-def describe_units(
+def features_from_rows(
     shard: int, rows: Waist, scales: Scales, effects: Effects, codes: Array, features: Array, row_work: Array
 ) -> None:
     """The features from the rows. The first, their number, never changes. With no `codes`, each row is a unit."""
@@ -63,7 +63,7 @@ def square(q: int, a: int, b: int) -> int:
 
 
 @bare
-def describe_from_products(unit_cross: Array, beta: Array, sigma2: Array, features: Array) -> None:
+def features_from_products(unit_cross: Array, beta: Array, sigma2: Array, features: Array) -> None:
     """The features from each unit's cross-products. r'r is left at zero: it is the same for every atom."""
     p = beta.size
     q = unit_cross.shape[1]
@@ -79,7 +79,7 @@ def describe_from_products(unit_cross: Array, beta: Array, sigma2: Array, featur
 
 
 @bare
-def describe_bounds(
+def features_from_bounds(
     category: Array, cuts: Array, predictor: Array, term_part: Array, by_unit: Array, unit_features: Array
 ) -> None:
     """The features under a binary or ordinal link. The rows of z never change."""

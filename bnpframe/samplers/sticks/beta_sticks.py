@@ -31,8 +31,7 @@ SPENT = 1e-12
 LEAST_LISTED = 0.02
 """An empty stick with this share of the leftover gets an atom of its own in a kept G. A trade of detail for storage."""
 
-LEAST_TAIL = 0.05
-MOST_FURTHER = 200
+LEAST_TAIL, MOST_FURTHER = 0.05, 200
 """For a kept G, further sticks are drawn until the tail is this share of the leftover, or up to this many. The same
 trade.
 """

@@ -38,10 +38,7 @@ class Mixture(NamedTuple):
     trial: ProposedPartition
 
 
-TAG = -4
-SIZE = -3
-VARIANCE = -2
-BUCKET = -1
+TAG, SIZE, VARIANCE, BUCKET = -4, -3, -2, -1
 """The last columns of `trial_stats`."""
 
 
