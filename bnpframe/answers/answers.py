@@ -84,7 +84,7 @@ class Answers(Estimates):
 
     @property
     def rsquared(self) -> float:
-        """One less the squared residuals over the response's own sum of squares."""
+        """One less the squared residuals over the response's own sum of squares. Censored rows are left out."""
         return float(self._residuals.statistics.get("R2", np.nan))
 
     @property
@@ -114,6 +114,7 @@ class Answers(Estimates):
     def fit_stats(self, own_cluster: bool = False) -> pd.Series:
         """R2 and D with their Monte Carlo half-widths, the number of outliers, LPML, WAIC and PSIS-LOO.
 
+        With censored rows, which R2 and D leave out, there is also the `concordance` index.
         `own_cluster=True` gives each row its own atom. That measures memory, not prediction.
         """
         if own_cluster:

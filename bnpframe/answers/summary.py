@@ -1,5 +1,7 @@
 """The summary of a fit."""
 
+import math
+
 import pandas as pd
 import xarray as xr
 
@@ -49,6 +51,8 @@ def _facts(fit: Fit, chains: int) -> list[tuple[str, str]]:
 
 
 def _statistics(fit: Fit, statistics: dict[str, float]) -> list[tuple[str, str]]:
+    if "concordance" in statistics:  # R2 and D leave the censored rows out, and so would mislead
+        return [("Concordance", f"{statistics['concordance']:.3f}")] if math.isfinite(statistics["concordance"]) else []
     remark = f" ({about})" if (about := fit.model.response.statistics_remark()) else ""
     facts = [("R-squared", f"{statistics['R2']:z.3f}{remark}")] if "R2" in statistics else []
     if "D" in statistics:

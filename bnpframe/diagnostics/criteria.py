@@ -1,4 +1,4 @@
-"""How well a model fits and predicts: residuals, R2, D, LPML, WAIC and PSIS-LOO."""
+"""How well a model fits and predicts: residuals, R2, D, concordance, LPML, WAIC and PSIS-LOO."""
 
 import math
 from collections.abc import Iterator
@@ -16,6 +16,7 @@ from ..predict.laws import RowLaws
 from ..predict.prediction import encode
 from ..predict.predictor import Predictor, Query
 from ..responses.laws import chunks, log_mean
+from .concordance import concordance
 from .monte_carlo import half_width
 from .psis import leave_one_out
 
@@ -52,11 +53,17 @@ class Residuals:
 def residuals(fit: Fit, own_cluster: bool = False) -> Residuals:
     response = fit.model.response
     y, latent = response.residual_values, response.residuals_are_latent
-    nothing = np.full(len(y), np.nan)
-    if response.missing_moment(1, latent) or np.isnan(y).all():
+    nothing, seen = np.full(len(y), np.nan), response.observed
+    undefined = response.missing_moment(1, latent) or np.isnan(y).all()
+    if undefined and seen.exact.all():
         return Residuals(nothing, nothing, {})
-    raw, variance, squares, d = _errors(Query.observed(fit, fit.model.design, own_cluster), y)
-    statistics: dict[str, float] = {}
+    fitted, variance, squares, d = _errors(Query.observed(fit, fit.model.design, own_cluster), y)
+    raw, statistics = (
+        y - fitted,
+        {} if seen.exact.all() else {"concordance": concordance(seen.lower, seen.upper, fitted)},
+    )
+    if undefined:
+        return Residuals(nothing, nothing, statistics)
     if (total := np.nansum((y - np.nanmean(y)) ** 2)) > 0:
         statistics |= _with_half_width("R2", 1 - squares / total, fit.chains)
     if response.missing_moment(2, latent):
@@ -69,7 +76,7 @@ def _with_half_width(name: str, by_draw: np.ndarray, chains: int) -> dict[str, f
 
 
 def _errors(rows: Query, y: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Each row's residual and predictive variance, and two series over draws that average to the sum of squares and D.
+    """Each row's predictive mean and variance, and two series over draws that average to the sum of squares and D.
 
     D is a mean over draws, and the sum of squares is one to first order, so batch means give their Monte Carlo errors.
     """
@@ -82,13 +89,14 @@ def _errors(rows: Query, y: np.ndarray) -> tuple[np.ndarray, ...]:
     def measure(chunk: slice) -> tuple[np.ndarray, ...]:
         law, seen = RowLaws(predictor, chunk), ~np.isnan(y[chunk])
         mean, variance = law.moments(latent)
-        raw, errors = y[chunk] - mean.mean(axis=1), y[chunk][seen, None] - mean[seen]
+        fitted = mean.mean(axis=1)
+        raw, errors = y[chunk] - fitted, y[chunk][seen, None] - mean[seen]
         squares = 2 * raw[seen] @ errors - raw[seen] @ raw[seen]
-        return raw, variance.mean(axis=1) + mean.var(axis=1), squares, np.sum(errors**2 + variance[seen], axis=0)
+        return fitted, variance.mean(axis=1) + mean.var(axis=1), squares, np.sum(errors**2 + variance[seen], axis=0)
 
     pieces = budget.in_parallel(measure, list(chunks(len(y), predictor.draws * (width + 2 + len(response.labels)))))
-    raw, variance, squares, d = zip(*pieces, strict=True)
-    return np.concatenate(raw), np.concatenate(variance), np.sum(squares, axis=0), np.sum(d, axis=0)
+    fitted, variance, squares, d = zip(*pieces, strict=True)
+    return np.concatenate(fitted), np.concatenate(variance), np.sum(squares, axis=0), np.sum(d, axis=0)
 
 
 def log_likelihood(

@@ -11,13 +11,15 @@ from ..protocols.binding import title
 from ..protocols.kernel import Kernel
 from .base import Response, Setting
 from .binary import Binary
+from .bounded import Bounded
 from .censored import Censored
 from .continuous import Continuous
 from .ordinal import Ordinal
+from .rounded import Rounded
 
 __all__ = ["KINDS", "Response", "Setting", "find_kind", "find_spellings"]
 
-KINDS: tuple[type[Response], ...] = (Continuous, Censored, Binary, Ordinal)
+KINDS: tuple[type[Response], ...] = (Continuous, Censored, Bounded, Rounded, Binary, Ordinal)
 
 
 def find_spellings(context: Mapping[str, Any]) -> list[Spelling]:

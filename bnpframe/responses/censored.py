@@ -94,9 +94,13 @@ class Censored(Continuous):
     def observe(self, recorded: Recorded) -> Observed:
         if recorded.values is not None:
             return super().observe(recorded)
-        time = re.fullmatch(r"Surv\(\s*(`[^`]+`|[\w.]+)\s*,.*", recorded.name)
-        name = time[1].strip("`") if time else recorded.name
+        name = self.first_argument() if recorded.name.startswith("Surv") else recorded.name
         return Observed(name, np.asarray(recorded.lower), np.asarray(recorded.upper))
+
+    def first_argument(self) -> str:
+        """The column that the response's spelling starts with, or else all of the spelling."""
+        column = re.fullmatch(r"\w+\(\s*(`[^`]+`|[\w.]+)\s*[,)].*", self.recorded.name)
+        return column[1].strip("`") if column else self.recorded.name
 
     def add_steps(self, plan: Plan) -> None:
         if len(censored := np.flatnonzero(~self.bounds.exact)):
@@ -108,9 +112,14 @@ class Censored(Continuous):
         return self.law_of("y") + verbatim(f", censored as in {self.recorded.name}")
 
     def facts(self) -> list[tuple[str, str]]:
-        counts = ", ".join(f"{count:,} {kind}" for kind, count in self.bounds.counts().items() if count)
-        return super().facts() + ([] if self.bounds.exact.all() else [("Censoring", counts)])
+        return [*super().facts(), self.row_counts()]
+
+    def row_counts(self) -> tuple[str, str]:
+        """The line of the summary that says how the rows were recorded."""
+        counts = [f"{count:,} {kind}" for kind, count in self.bounds.counts().items() if count or kind == "observed"]
+        return "Censoring", ", ".join(counts + ["none censored"] * bool(self.bounds.exact.all()))
 
     def statistics_remark(self) -> str:
-        rows = "" if self.bounds.exact.all() else f"{self.bounds.exact.sum():,} observed rows"
+        known = ~np.isnan(self.residual_values)
+        rows = "" if known.all() else f"{known.sum():,} rows"
         return ", ".join(filter(None, [super().statistics_remark(), rows]))

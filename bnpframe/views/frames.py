@@ -16,6 +16,7 @@ CONVERGENCE_KEY = (
 _STATISTICS = {
     "R2": "Share of the response's variance that the predictions explain",
     "D": "Squared errors plus predictive variances; lower is better",
+    "concordance": "Share of the pairs of rows of known order that the predictions put in that order; 0.5 is chance",
     "outliers": "Rows with a standardized residual beyond 2",
     "LPML": "Log pseudo-marginal likelihood; higher is better",
     "WAIC": "Widely applicable information criterion; lower is better",
@@ -47,6 +48,8 @@ def caption(dataset: xr.Dataset) -> str:
 def fit_statistics(result: Answers) -> pd.DataFrame:
     """The main entries of `fit_stats`, each with what it means."""
     found = result.fit_stats()
+    if "concordance" in found:  # these leave the censored rows out
+        found = found.drop(["R2", "D"], errors="ignore")
     rows = {
         name: (f"{found[name]:.0f}" if name in ("outliers", "high_pareto_k") else format_number(found[name]), meaning)
         for name, meaning in _STATISTICS.items()

@@ -15,6 +15,8 @@ def _responses(result: Results) -> np.ndarray:
     response = result._fit.model.response
     if response.labels:  # an unused category changes the others' numbers, but not the data
         return np.unique(response.observed.lower, return_inverse=True)[1][None]
+    if response.recorded.lower is not None:  # what is scored, where that is not the value as recorded
+        return np.array([response.recorded.lower, response.recorded.upper])
     return np.stack([response.observed.lower, response.observed.upper])
 
 
@@ -35,7 +37,8 @@ def _check_same_rows(results: Mapping[str, Results]) -> None:
         if not np.array_equal(_responses(first), _responses(result)):
             raise BnpframeError(
                 f"{names} were fitted to different responses, so they cannot be compared. "
-                "To compare y with log(y), keep y in the formula and use link='log'."
+                "Write the same left-hand side in both: bounded() and rounded() score probabilities where a plain y "
+                "scores densities. To compare y with log(y), keep y in the formula and use link='log'."
             )
 
 
@@ -55,6 +58,8 @@ def compare(results: Mapping[str, Results]) -> pd.DataFrame:
         difference = results[name]._pointwise["elpd"] - results[order[0]]._pointwise["elpd"]
         row = {"elpd_loo": loos[name].elpd, "se": loos[name].se}
         row |= {"elpd_diff": difference.sum(), "diff_se": criteria.standard_error(difference)}
-        statistics = results[name].fit_stats().reindex(["p_loo", "WAIC", "LPML", "R2", "D", "high_pareto_k"])
+        found = results[name].fit_stats()
+        in_sample = ["R2", "D", *["concordance"] * ("concordance" in found)]
+        statistics = found.reindex(["p_loo", "WAIC", "LPML", *in_sample, "high_pareto_k"])
         rows[name] = row | statistics.to_dict() | {"converged": results[name].converged}
     return pd.DataFrame.from_dict(rows, orient="index").astype({"high_pareto_k": int}).rename_axis("model")

@@ -144,7 +144,7 @@ def test_the_summary_counts_each_kind_of_censoring():
     lower[:3], upper[3:8], upper[8:15] = np.nan, np.inf, upper[8:15] + 1
     facts = dict(fit("interval(lower, upper) ~ x", DATA.assign(lower=lower, upper=upper)).summary().facts)
     assert facts["Censoring"] == "45 observed, 5 right, 3 left, 7 interval"
-    assert facts["R-squared"].endswith("(45 observed rows)")
+    assert "Concordance" in facts and "R-squared" not in facts
 
 
 def test_the_summary_reports_selection():

@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 
 from ...answers.answers import Answers
 from ...errors import BnpframeError
-from ...fitting.sampling import whole_number
+from ...fitting.sampling import read_seed, whole_number
 from ...predict.functionals import default_name
 from . import drawing, smoothing, style
 from .observed import Empirical, column, is_continuous
 from .predictive import DATA, response_grid, steps
+from .recording import as_recorded
 from .scene import in_sentence, quantity_name
 
 NAMED_OUTLIERS = 3
@@ -70,10 +71,12 @@ def ppc(result: Answers, n: int, seed: int | None, ax: Axes | None) -> Figure:
     figure, panel = style.axes(ax)
     if model.response.labels:
         _shares(panel, seen, replicates, model.response.labels)
-    elif seen.exact.all() and model.response.is_latent and np.ptp(seen.lower):
-        _densities(panel, seen.lower, replicates, response_grid(result))
     else:
-        _survivals(panel, seen, replicates, response_grid(result))
+        recorded = as_recorded(model.response, replicates, np.random.default_rng(read_seed(seed)).spawn(1)[0])
+        if seen.exact.all() and model.response.is_latent and np.ptp(seen.lower):
+            _densities(panel, seen.lower, [each.lower for each in recorded], response_grid(result))
+        else:
+            _survivals(panel, seen, recorded, response_grid(result))
     panel.set_ylim(bottom=0)
     style.label(panel, seen.name)
     style.legend(panel)
@@ -97,7 +100,7 @@ def _spaghetti(ax: Any, grid: np.ndarray, curves: list[np.ndarray]) -> None:
     ax.set_xlim(grid[0], grid[-1])
 
 
-def _densities(ax: Any, y: np.ndarray, replicates: np.ndarray, grid: np.ndarray) -> None:
+def _densities(ax: Any, y: np.ndarray, replicates: list[np.ndarray], grid: np.ndarray) -> None:
     """One bandwidth for all, so that smoothing blurs the data and the replicates alike."""
     width = max(0.8 * smoothing.regression_bandwidth(y), 1.5 * (grid[1] - grid[0]))
 
@@ -112,9 +115,14 @@ def _densities(ax: Any, y: np.ndarray, replicates: np.ndarray, grid: np.ndarray)
     style.label(ax, y="Density")
 
 
-def _survivals(ax: Any, seen: Empirical, replicates: np.ndarray, grid: np.ndarray) -> None:
-    """Replicates are not censored, and the estimate from the data allows for its censoring."""
-    _spaghetti(ax, grid, [1 - np.searchsorted(np.sort(row), grid, side="right") / len(row) for row in replicates])
-    times, left = steps(seen, np.ones(len(seen.lower), bool), grid[0])
+def _survivals(ax: Any, seen: Empirical, replicates: list[Empirical], grid: np.ndarray) -> None:
+    """The data and the replicates go through the same estimator. A censored curve ends where its follow-up does."""
+    every, curves = np.ones(len(seen.lower), bool), []
+    for replicate in replicates:
+        times, left = steps(replicate, every, grid[0])
+        curve = left[np.searchsorted(times, grid, side="right") - 1]
+        curves.append(np.where((grid > times[-1]) & (curve > 1e-6), np.nan, curve))
+    _spaghetti(ax, grid, curves)
+    times, left = steps(seen, every, grid[0])
     ax.step(times, left, where="post", color=style.INK, linewidth=2, label=seen.estimator)
-    style.label(ax, y="Survival probability")
+    style.label(ax, y="Share of rows above" if seen.exact.all() else "Survival probability")

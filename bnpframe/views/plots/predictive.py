@@ -12,6 +12,7 @@ from ...answers.answers import Answers
 from ...errors import BnpframeError
 from ...io.tables.columns import load_frame
 from ...predict.functionals import read_functional
+from ...responses.bounded import Bounded
 from ...responses.functionals import AT_VALUES, Functional
 from . import drawing, style
 from .averaged import averaged
@@ -38,6 +39,8 @@ def predictive(
     what = what or ("prob" if categories else "pdf")
     if what not in (*AT_VALUES, "prob"):
         raise BnpframeError(f"predictive draws a whole distribution, not what={what!r}. Use plot.effects for that.")
+    if what == "prob" and isinstance(fit.model.response, Bounded):
+        raise BnpframeError("predictive draws a whole distribution, and what='prob' is only its limits. Leave it out.")
     y = response_grid(result) if y is None and not (categories or latent) else y
     functional = read_functional(fit.model.response, what, y, None, latent)
     if data is None:
@@ -65,9 +68,27 @@ def predictive(
     else:
         panel.set_xlim(functional.points.min(), functional.points.max())
     panel.set_ylim(bottom=0)
-    style.label(panel, response_name(fit, latent), quantity_name(fit, what, latent))
+    piles = _piles(result, data, level) if what == "pdf" and not latent else None
+    style.label(panel, response_name(fit, latent), quantity_name(fit, what, latent), title=piles)
     style.legend(panel)
     return figure
+
+
+def _piles(result: Answers, data: Any, level: float) -> str | None:
+    """The probability on each limit of a bounded response, which no density can show."""
+    response = result._fit.model.response
+    if not isinstance(response, Bounded) or not response.piles:
+        return None
+    if data is None:
+        every = np.ones(len(response.weights), bool)
+        shares = averaged(result._fit, every, response.functional("prob", None, None), level)["estimate"].values[None]
+    else:
+        shares = result.predict(data, "prob")["estimate"].values
+    return "\n".join(
+        f"At {limit:g}: {np.mean(response.observed.lower == limit):.0%} of the rows; "
+        f"the model gives {', '.join(f'{share:.0%}' for share in own)}"
+        for limit, own in zip(response.piles, shares.T, strict=True)
+    )
 
 
 def _row_names(result: Answers, rows: pd.DataFrame) -> list[str]:
@@ -89,7 +110,11 @@ def _show_data(ax: Any, seen: Empirical, functional: Functional) -> None:
         heights = left if functional.name == "survival" else 1 - left
         ax.step(times, heights, where="post", color=style.INK, linewidth=1, label=seen.estimator)
     elif functional.name == "pdf" and seen.exact.all():  # A histogram of censored times would mislead.
-        ax.hist(seen.lower, _edges(seen.lower), density=True, color=DATA, ec="white", lw=0.5, label="Observed")
+        piles = functional.response.piles if isinstance(functional.response, Bounded) else []
+        if len(values := seen.lower[~np.isin(seen.lower, piles)]):
+            edges = _edges(values)
+            heights = np.full(len(values), 1 / (len(seen.lower) * (edges[1] - edges[0])))
+            ax.hist(values, edges, weights=heights, color=DATA, ec="white", lw=0.5, label="Observed")
 
 
 def _edges(values: np.ndarray) -> np.ndarray:
