@@ -133,4 +133,4 @@ class BadStep(Plain):
 )
 def test_a_plugins_mistake_is_reported_with_its_name(plugin, message):
     with pytest.raises(bnp.BnpframeError, match=message):
-        bnp.Model("velocity ~ 1", GALAXIES, prior=plugin()).fit(draws=5, burn=0)
+        bnp.Model("velocity ~ 1", GALAXIES, prior=plugin())

@@ -2,17 +2,21 @@
 
 from .. import registry
 from ..engine.plan import Phase, Plan, contents
-from ..engine.writes import check_writes
-from ..protocols import noise
+from ..engine.writes import check_duty, check_starters, check_writes
+from ..errors import BnpframeError
+from ..protocols.access import WAIST
 from ..protocols.binding import title
 from ..protocols.coef import is_plainly_gaussian
+from ..protocols.coherence import check_coherent
 from ..samplers.gaussian import variance
 from .structure import Structure
 
 
 def build_plan(model: Structure) -> Plan:
     plan = _declare(model)
-    if model.context.summarized and any(step.owner and step.takes(plan["predictor"]) for step in contents(plan).steps):
+    predictor, whole = plan["predictor"], contents(plan)
+    taken = any(step.owner and step.takes(predictor) for step in whole.steps)
+    if model.context.summarized and (taken or any(each.variable is predictor for each in whole.records.values())):
         model.context.summarized = False  # cross-products would leave the predictor that this plugin reads out of date
         plan = _declare(model)
     return plan
@@ -45,8 +49,18 @@ def check_plugins(model: Structure, plan: Plan, *, built_in_too: bool = False) -
     """Refuse a plugin that would give a wrong posterior. That takes compiling, so tests vouch for the built-in ones."""
     plugins = model.choices.plugins
     doubted = {title(plugin) for plugin in plugins if built_in_too or not registry.is_built_in(type(plugin))}
-    if title(model.response.noise) in doubted:
-        noise.check_symmetric(model.response.noise)
+    for plugin in plugins:
+        if title(plugin) in doubted:
+            check_coherent(plugin)
     for step in contents(plan).steps:
         if step.owner in doubted:
             check_writes(step)
+        if model.variance_term and step.owner == title(model.choices.coef) and step.takes(plan["sigma2"]):
+            raise BnpframeError(
+                f"A step of {step.owner} takes the common variance sigma2, but each cluster has its own. "
+                "Give the kernel heteroscedastic=False."
+            )
+    for duty in contents(plan).duties:
+        if duty.owner in doubted:
+            check_duty(duty)
+    check_starters(plan, doubted, derived=WAIST)

@@ -1,6 +1,6 @@
 """A plan: the arrays of a chain's state, the steps that update them, and what is kept of each draw."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, get_type_hints
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import BnpframeError, did_you_mean
-from .jit import parameters
+from .jit import INTERPRETED, parameters
 
 State = dict[str, NDArray[Any]]
 Starter = Callable[[Mapping[str, Any], np.random.Generator], None]
@@ -59,10 +59,14 @@ class Owner:
     title: str
     host: "Plan"
     """The core's plan that it joins."""
-    may_write: frozenset[str]
-    """The host's arrays that are this plugin's to update."""
+    prefix: str
+    """What the names of its own arrays begin with."""
+    may_write: Mapping[str, Collection[Phase]]
+    """The host's arrays that are this plugin's to update, and in which phases."""
     reserved: frozenset[str]
     """The host's names that are promised to this kind of plugin, so that it cannot take them for arrays of its own."""
+    current: Mapping[str, Phase]
+    """The host's arrays that are worked out for one phase, and are out of date in the others."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,19 @@ class Step:
 
     def takes(self, variable: Variable) -> bool:
         return variable in leaves(self.arguments)
+
+    def passes_on(self, variable: Variable) -> bool:
+        """Whether it takes this inside one of the core's bundles, which only the core's functions open."""
+        return variable in leaves(each for each in self.arguments if isinstance(each, Bundle) and is_core(each.kind))
+
+
+@dataclass(frozen=True)
+class Duty:
+    """An array that would never be drawn unless one of these steps writes it."""
+
+    owner: str
+    variable: Variable
+    steps: tuple[Step, ...]
 
 
 def leaves(arguments: Iterable[Variable | Bundle | str]) -> Iterator[Variable | str]:
@@ -114,6 +131,7 @@ class Declarations:
     steps: list[Step] = field(default_factory=list)
     records: dict[str, Record] = field(default_factory=dict)
     starters: list[tuple["Plan", Starter]] = field(default_factory=list)
+    duties: list[Duty] = field(default_factory=list)
     passes: int = 1
 
 
@@ -121,7 +139,9 @@ class Plan:
     """Declares arrays and steps. A step's parameter names say which arrays it takes."""
 
     def __init__(self, prefix: str = "", parent: "Plan | None" = None) -> None:
-        self._prefix, self._parent = prefix, parent
+        self._prefix = prefix
+        self._parent = parent
+        self._taken: set[str] = set()
         self._own: dict[str, Variable] = {}
         self._contents: Declarations = parent._contents if parent else Declarations()
         self._owner: Owner | None = parent._owner if parent else None
@@ -140,7 +160,7 @@ class Plan:
     def state(self, *, grows: bool = False, **arrays: ArrayLike) -> None:
         """Declare arrays that steps change. If they `grow`, setting `full[0] = 1` doubles their first axis."""
         if grows and "full" not in self._own:
-            self.state(full=np.zeros(1, np.int64))
+            self._declare("full", Variable(f"{self._prefix}full", np.zeros(1, np.int64), True))
         for name, value in arrays.items():
             array = np.ascontiguousarray(value)
             self._declare(name, Variable(self._prefix + name, array, True, self._own["full"] if grows else None))
@@ -160,15 +180,21 @@ class Plan:
         kind of plugin may change. With several `shards`, the step is called once for each `shard`, side by side.
         """
         hints = get_type_hints(getattr(function, "py_func", function))
+        names = parameters(function)
         try:
-            if "self" in (names := parameters(function)):
+            if "self" in names:
                 raise BnpframeError("it takes self, but a step is not a method. Define it outside the class.")
+            if not (INTERPRETED or hasattr(function, "py_func")):
+                raise BnpframeError("it needs @compiled above it.")
+            if shards > 1 and "shard" not in names:
+                raise BnpframeError("it has several shards, so it must take `shard` and do only that part of the work.")
             arguments = tuple(
                 name if name in PROVIDED else self._bind(name, hints.get(name), renamed) for name in names
             )
             step = Step(function, phase, arguments, self._prefix.rstrip("."), shards)
             if self._owner:
-                step = replace(step, owner=self._owner.title, writable=self._writable(self._owner, writes))
+                _check_current(self._owner, step)
+                step = replace(step, owner=self._owner.title, writable=self._writable(self._owner, phase, writes))
         except BnpframeError as error:
             raise BnpframeError(f"The step {function.__module__}.{function.__name__}: {error}") from None
         self._contents.steps.append(step)
@@ -197,13 +223,19 @@ class Plan:
         return (self._parent._visible() if self._parent else {}) | self._own
 
     def _declare(self, name: str, variable: Variable) -> None:
-        if self._owner and name in self._owner.reserved and name in self._owner.host._visible():
-            raise BnpframeError(
-                f"An array of {self._owner.title} is named {name!r}, which would hide the model's own {name!r}. "
-                "Give it another name."
-            )
         if name in self._own:
             raise BnpframeError(f"{self._prefix + name!r} is declared twice. Give one of them another name.")
+        if (owner := self._owner) and name in self._visible():
+            if name in owner.reserved and self._parent is owner.host:
+                raise BnpframeError(
+                    f"An array of {owner.title} is named {name!r}, which would hide the model's own {name!r}. "
+                    "Give it another name."
+                )
+            if name in self._taken:
+                raise BnpframeError(
+                    f"A step of {owner.title} took {name!r} before it was declared, and so got another array of that "
+                    "name. Declare arrays before the steps that take them."
+                )
         self._own[name] = self._contents.variables[variable.name] = variable
 
     def _bind(self, name: str, hint: Any, renamed: Mapping[str, str]) -> Variable | Bundle:
@@ -211,27 +243,47 @@ class Plan:
             source = host(self) if is_core(hint) else self
             members = (source._bind(member, kind, renamed) for member, kind in get_type_hints(hint).items())
             return Bundle(hint, tuple(members))
+        self._taken.add(renamed.get(name, name))
         return self[renamed.get(name, name)]
 
-    def _writable(self, owner: Owner, writes: Iterable[str] | None) -> frozenset[Variable]:
+    def _writable(self, owner: Owner, phase: Phase, writes: Iterable[str] | None) -> frozenset[Variable]:
         hosts = owner.host._visible()
-        lent = {variable for variable in hosts.values() if variable.name.startswith(self._prefix)}
-        own = set(self._visible().values()) - set(hosts.values()) | lent  # an array shown to the host stays its owner's
-        names = owner.may_write & set(hosts) if writes is None else {writes} if isinstance(writes, str) else set(writes)
-        for name in sorted(names):
-            if self[name] not in own and name not in owner.may_write:
-                allowed = ", ".join(sorted(owner.may_write)) or "nothing"
+        own = {variable for name, variable in self._contents.variables.items() if name.startswith(owner.prefix)}
+        own |= {variable.full for variable in own if variable.full}
+        allowed = {name: hosts[name] for name, phases in owner.may_write.items() if name in hosts and phase in phases}
+        if writes is None:
+            return frozenset(variable for variable in {*own, *allowed.values()} if variable.mutable)
+        listed = {name: self[name] for name in ([writes] if isinstance(writes, str) else writes)}
+        for name, variable in listed.items():
+            if variable not in own and variable not in allowed.values():
                 raise BnpframeError(
-                    f"{owner.title} may not write {name!r}. Beside its own state it may write {allowed}."
+                    f"{owner.title} may not write {name!r} in Phase.{phase.name}. "
+                    f"Beside its own state it may write {', '.join(sorted(allowed)) or 'nothing'} there."
                 )
-        flags = {variable.full for variable in own if variable.full}
-        return frozenset(variable for variable in {*own, *flags, *map(self.__getitem__, names)} if variable.mutable)
+        return frozenset(variable for variable in {*own, *listed.values()} if variable.mutable)
 
 
-def namespace(plan: Plan, name: str, title: str, may_write: Iterable[str], promised: Iterable[str]) -> Plan:
+def _check_current(owner: Owner, step: Step) -> None:
+    """A later phase may still read what does not change, but the core's moves would weigh old residuals."""
+    for name, phase in owner.current.items():
+        variable = owner.host[name]
+        if (step.phase < phase and step.takes(variable)) or (step.phase > phase and step.passes_on(variable)):
+            raise BnpframeError(
+                f"it takes {name!r}, which is out of date in Phase.{step.phase.name}. Add it to Phase.{phase.name}."
+            )
+
+
+def namespace(
+    plan: Plan,
+    name: str,
+    title: str,
+    may_write: Mapping[str, Collection[Phase]],
+    promised: Iterable[str],
+    **current: Phase,
+) -> Plan:
     """A plugin's own plan. It sees the host's arrays, and the host's steps never see its own."""
     own = plan.scope(name)
-    own._owner = Owner(title, plan, frozenset(may_write), frozenset({*may_write, *promised}))
+    own._owner = Owner(title, plan, own._prefix, may_write, frozenset({*may_write, *promised}), current)
     if "full" in plan._own:  # a plugin's arrays grow together with the clusters that they describe
         own._own["full"] = plan._own["full"]
     return own
@@ -244,6 +296,14 @@ def host(plan: Plan) -> Plan:
 
 def contents(plan: Plan) -> Declarations:
     return plan._contents
+
+
+def owner_of(plan: Plan) -> Owner | None:
+    return plan._owner
+
+
+def visible(plan: Plan) -> dict[str, Variable]:
+    return plan._visible()
 
 
 def initial_state(plan: Plan, rng: np.random.Generator) -> State:

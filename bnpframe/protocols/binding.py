@@ -53,8 +53,7 @@ def _bind(
     owner = f"{name}() of {called}{f' from the package {entry.package!r}' if entry else ''}"
     if function is None or not (hasattr(function, "py_func") or INTERPRETED):
         raise BnpframeError(f"{owner} must be defined in the class, under @compiled.")
-    if "self" in parameters(function):
-        raise BnpframeError(f"{owner} takes self, but a compiled function is not a method. Take options by name.")
+    refuse_self(function, owner)
     wanted = parameters(function)[len(leading) :]
     check_decorated(kind, wanted)
     for parameter in wanted:
@@ -70,6 +69,11 @@ def _bind(
     return Callback(generate(source, {"function": function}), result(*leading, VECTOR), owner)
 
 
+def refuse_self(function: Any, owner: str) -> None:
+    if "self" in parameters(function):
+        raise BnpframeError(f"{owner} takes self, but a compiled function is not a method. Leave self out.")
+
+
 def encode_hyperpriors(values: Iterable[Hyper]) -> np.ndarray:
     """A row for each value, as `log_hyperprior` takes it."""
     rows = [(_FAMILIES[type(v)], *astuple(v)) if isinstance(v, dist.Distribution) else (0, 0, 0) for v in values]
@@ -82,6 +86,11 @@ def starting_value(value: Hyper, rng: np.random.Generator) -> float:
         return float(value)
     draws = np.sort([value.draw(rng) for _ in range(9)])
     return math.exp(rng.normal(0, 0.5)) if value.support[1] == math.inf and draws[8] > 1e6 * draws[0] else draws[4]
+
+
+def typical_options(plugin: Plugin, rng: np.random.Generator) -> np.ndarray:
+    """A vector of parameters from the middle of their priors."""
+    return np.array([starting_value(value, rng) for value in plugin.parameters().values()], dtype=float)
 
 
 def draw_parameters(plugin: Plugin, rng: np.random.Generator) -> dict[str, float]:

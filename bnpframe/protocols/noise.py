@@ -5,9 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..engine.jit import FLOAT, GENERATOR, Callback, call
-from ..errors import BnpframeError
-from .binding import bind, starting_value, title
+from ..engine.jit import FLOAT, GENERATOR, Callback
+from .binding import bind
 from .plugin import Plugin
 
 
@@ -31,19 +30,6 @@ class Noise(Plugin):
     def has_moment(self, order: int) -> bool:
         """Whether E|e|^order is finite for all the values that the options can take."""
         return True
-
-
-def check_symmetric(noise: Noise) -> None:
-    """Every scale mixture of normals is, and the samplers and the predictions rely on it."""
-    rng = np.random.default_rng(0)
-    options = np.array([starting_value(value, rng) for value in noise.parameters().values()], dtype=float)
-    for error in (0.3, 1.0, 2.5):
-        left, right = (call(log_pdf(noise).function, sign * error, options) for sign in (-1, 1))
-        if not np.isclose(left, right):
-            raise BnpframeError(
-                f"The errors of {title(noise)} are not symmetric: log_pdf is {left:.4g} at {-error:g} and {right:.4g} "
-                f"at {error:g}. So they are not the mixture of normals that draw_precision and scales describe."
-            )
 
 
 def log_pdf(noise: Noise) -> Callback:

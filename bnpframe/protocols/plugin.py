@@ -84,7 +84,8 @@ class Plugin:
     """Subclasses are frozen dataclasses. The first line of the docstring is the plugin's summary."""
 
     def __new__(cls, *args: Any, **options: Any) -> Self:
-        check_decorated(cls, options)
+        surplus = len(args) > sum(not declared.kw_only for declared in fields(cls))
+        check_decorated(cls, [*options, *(inspect.get_annotations(cls) if surplus else ())])
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
@@ -109,14 +110,21 @@ class Plugin:
 
 def check_decorated(plugin: Any, used: Iterable[str] = ()) -> None:
     """Refuse a class whose options have no effect for want of the decorator. `used` are names taken for options."""
-    options = {declared.name for declared in fields(plugin)} | set(used)
-    for kind in plugin.__mro__:
-        if issubclass(kind, Plugin) and "__dataclass_fields__" not in vars(kind):
-            for name in inspect.get_annotations(kind):
-                if name in options or isinstance(vars(kind).get(name), Field):
-                    raise BnpframeError(
-                        f"{kind.__name__} declares the option {name}, so it needs @dataclass(frozen=True) above it."
-                    )
+    used = set(used)
+    for kind in (kind for kind in plugin.__mro__ if issubclass(kind, Plugin)):
+        annotated = inspect.get_annotations(kind)
+        options = {declared.name for declared in fields(kind)}
+        options |= {name for name, value in vars(kind).items() if isinstance(value, Field)}
+        for name in annotated if "__dataclass_fields__" not in vars(kind) else ():
+            if name in options | used:
+                raise BnpframeError(
+                    f"{kind.__name__} declares the option {name}, so it needs @dataclass(frozen=True) above it."
+                )
+        for name in sorted(options.intersection(vars(kind)).difference(annotated)):
+            raise BnpframeError(
+                f"{kind.__name__} sets the option {name} without a type, which has no effect. "
+                f"Write it as in `{name}: float = ...`, with @dataclass(frozen=True) above the class."
+            )
 
 
 def own_fields(plugin: Any) -> list[Field[Any]]:

@@ -64,9 +64,14 @@ class Categorical(Response):
     def as_sampled(self) -> np.ndarray:
         return self.category
 
+    @property
+    def steady(self) -> bool:
+        """A link's own step may fill `precision`, whatever the law of its errors."""
+        return super().steady and type(self.link).build is DiscreteLink.build
+
     def declare(self, plan: Plan) -> None:
         plan.state(target=np.zeros(len(self.category)))
-        (plan.constant if self.link.gaussian else plan.state)(precision=self.weights)
+        (plan.constant if self.steady else plan.state)(precision=self.weights)
         plan.constant(log_cdf=noise.log_cdf(self.link), link_options=noise.fixed_options(self.link))
 
     @abstractmethod

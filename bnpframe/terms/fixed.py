@@ -75,7 +75,8 @@ class FixedPart(AdditiveTerm):
         own = coef_plan(plan, self.prior)
 
         def declare() -> None:
-            with must_update(plan, self.prior, *["prior_squares"] * self.prior.scales_with_sigma2):
+            informs_sigma2 = self.prior.scales_with_sigma2 and self.context.response.variance.learnt
+            with must_update(plan, self.prior, *["prior_squares"] * informs_sigma2):
                 self.prior.declare(own, self.coefs)
 
         def add_step(scope: str) -> None:
