@@ -23,15 +23,15 @@ MOST_PASSES = 2
 
 def require(condition: Any, plugin: object, problem: str) -> None:
     if not condition:
-        raise AssertionError(f"{type(plugin).__name__}: {problem}")
+        raise AssertionError(f"{getattr(plugin, '__name__', type(plugin).__name__)}: {problem}")
 
 
-def fit_quietly(model: Model, draws: int, seed: int = 1, chains: int = 2) -> Results:
+def fit_quietly(model: Model, draws: int, seed: int = 1, chains: int = 2, thin: int = 1) -> Results:
     sweep = model._spec.sweep
     sweep.passes = min(sweep.passes, MOST_PASSES)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return model.fit(draws=draws, burn=min(draws, 500), chains=chains, seed=seed, progress=False)
+        return model.fit(draws=draws, burn=min(draws, 500), thin=thin, chains=chains, seed=seed, progress=False)
 
 
 def check_options(plugin: Plugin) -> None:

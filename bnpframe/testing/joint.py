@@ -3,6 +3,7 @@
 If the responses are drawn afresh from the model before each sweep, a right sampler leaves the prior unchanged.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,23 @@ from ..results import Results
 from .contract import fit_quietly
 
 
-def run_on_own_responses(model: Model, draws: int) -> Results:
-    """A response that is censored on both sides is imputed from the model itself, in every pass."""
+def run_on_own_responses(model: Model, draws: int, weight: float | None = None, thin: int = 1) -> Results:
+    """A response that is censored on both sides is imputed from the model itself, in every pass.
+
+    A `weight` for all rows sets how much they say, and leaves the priors as they were resolved.
+    """
     spec = model._spec
-    structure, anything = spec.structure, np.full(spec.design.n_rows, np.inf)
-    unseen = Censored(structure.response.recorded, structure.response.setting)
+    structure = spec.structure
+    anything = np.full(spec.design.n_rows, np.inf)
+    setting = structure.response.setting
+    if weight is not None:
+        setting = replace(setting, weights=np.full(len(anything), weight))
+    unseen = Censored(structure.response.recorded, setting)
     unseen.bounds = Bounds(-anything, anything, np.zeros(len(anything)))
     structure.response = structure.context.response = unseen
     structure.context.summarized = False
     spec.sweep = Sweep(build_plan(structure))
-    return fit_quietly(model, draws)
+    return fit_quietly(model, draws, thin=thin)
 
 
 def below_quartiles(
