@@ -22,8 +22,7 @@ def code(page):
 PAGES = [page for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))] if code(page)]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
-def test_page(page, tmp_path, monkeypatch):
+def run_page(page, tmp_path, monkeypatch):
     matplotlib.use("Agg")
     from matplotlib import pyplot
 
@@ -36,6 +35,12 @@ def test_page(page, tmp_path, monkeypatch):
         for block in code(page):
             exec(compile(block, str(page), "exec"), vars(module))
             pyplot.close("all")
+    return module
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_page(page, tmp_path, monkeypatch):
+    run_page(page, tmp_path, monkeypatch)
 
 
 def test_the_readme_shows_the_quickstart():

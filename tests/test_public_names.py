@@ -1,14 +1,19 @@
 """The public interface, which is kept for good. A name may be added here, but never taken away or changed."""
 
 import inspect
+import re
 from dataclasses import fields, is_dataclass
 from importlib import import_module
+from itertools import takewhile
 from pathlib import Path
+
+import pytest
 
 import bnpframe as bnp
 from bnpframe import registry
 
 PINNED = Path(__file__).with_name("public_names.txt")
+RELEASED = Path(__file__).with_name("released") / "public_names.txt"
 MODULES = ["", ".datasets", ".dist", ".explore", ".sdk", ".testing"]
 
 
@@ -55,6 +60,53 @@ def public_names():
 
 def test_the_public_names_are_those_pinned():
     assert sorted(public_names()) == PINNED.read_text().splitlines()
+
+
+def split(line):
+    """A line's name, and its parameters with whether each has a default."""
+    if line.startswith("command "):
+        _, name, *options = line.split()
+        return f"command {name}", dict.fromkeys(options, True)
+    name, _, listed = line.partition("(")
+    listed = listed.removesuffix(")")
+    while (plainer := re.sub(r"'[^']*'|\([^()]*\)|\[[^][]*\]", "", listed)) != listed:
+        listed = plainer
+    return name, {each.partition("=")[0]: "=" in each or each[0] in "*/" for each in listed.split(", ") if each}
+
+
+def breaks(released, current):
+    """Whether some call that worked under the first line would fail under the second, or mean something else."""
+    (name, before), (_, after) = split(released), split(current)
+    if any(each not in after or optional > after[each] for each, optional in before.items() if each not in "*/"):
+        return True
+    if name.startswith(("command ", "prior ", "kernel ", "link ", "coef ")):  # their options are given by name
+        return False
+    if any(each not in before and not optional for each, optional in after.items()):
+        return True
+    old, new = ([*takewhile(lambda each: each[0] != "*", parameters)] for parameters in (before, after))
+    return new[: len(old)] != old
+
+
+def test_nothing_that_was_released_is_taken_away():
+    current = {split(line)[0]: line for line in public_names()}
+    released = {split(line)[0]: line for line in RELEASED.read_text().splitlines()}
+    assert [line for name, line in released.items() if name not in current or breaks(line, current[name])] == []
+
+
+@pytest.mark.parametrize(
+    ("current", "broken"),
+    [
+        ("f(a, b=(1, 2), d=0, *, e=1, c='x, y', **rest)", False),
+        ("f(a, b=(1, 2), *, d='x, y')", True),
+        ("f(a, b, *, c='x, y')", True),
+        ("f(a, d=0, b=(1, 2), *, c='x, y')", True),
+        ("f(a, *, b=(1, 2), c='x, y')", True),
+        ("f(a, b=(1, 2), *, c='x, y', d)", True),
+        ("f", True),
+    ],
+)
+def test_what_counts_as_a_break(current, broken):
+    assert breaks("f(a, b=(1, 2), *, c='x, y')", current) == broken
 
 
 if __name__ == "__main__":
