@@ -1,16 +1,33 @@
 """Discovery of plugins through pluggy and the `bnpframe` entry point, and look-up by name."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import entry_points
+from importlib.metadata import PackageNotFoundError, entry_points, version
 from typing import Any
 
 import pandas as pd
 import pluggy
 
+from ._version import __version__
 from .errors import BnpframeError, did_you_mean, warn
 
 KINDS = ("prior", "coef", "kernel", "link", "transform")
+
+_RESERVED = {
+    "prior": "normal dp pitman_yor stable beta_two geometric nig infinite_probits logit_sticks",
+    "coef": "normal conjugate spike_slab",
+    "kernel": "normal student_t laplace",
+    "link": "identity log probit logit ordered_probit ordered_logit",
+    "transform": """balance balance_plot cubic discontinuity dummies fisher_z hedges_g hot_deck item_dummies lag
+        log_odds_ratio log_risk_ratio mds missing_codes pca plausible_values poly propensity reliability
+        risk_difference scale score spatial_weights stack stack_categories terms tps""",
+}
+"""The built-in names of the first release. The list never grows: another package may have had any later name first."""
+
+_preferred: ContextVar[frozenset[tuple[str, str, str]]] = ContextVar("preferred", default=frozenset())
 
 hookimpl = pluggy.HookimplMarker("bnpframe")
 _hookspec = pluggy.HookspecMarker("bnpframe")
@@ -51,13 +68,24 @@ class Entry:
     def summary(self) -> str:
         return (self.plugin.__doc__ or "").strip().partition("\n")[0]
 
+    @property
+    def yields(self) -> bool:
+        """Whether it gives its name up to another package's plugin."""
+        return self.package == "bnpframe" and self.name not in _RESERVED[self.kind].split()
+
 
 def _offers(module: object, package: str) -> list[Entry]:
     """What one package registers. A manager of its own keeps a broken package from harming the others."""
     manager = pluggy.PluginManager("bnpframe")
     manager.add_hookspecs(_Hooks)
     manager.register(module)
-    manager.check_pending()
+    hooks = [f"bnpframe_{kind}s" for kind in KINDS]
+    for caller in manager.get_hookcallers(module) or ():
+        if caller.name not in hooks and not all(each.optionalhook for each in caller.get_hookimpls()):
+            warn(
+                f"The plugin package {package!r} has a hook {caller.name!r} that bnpframe does not know, "
+                f"so what it returns was left out. {did_you_mean(caller.name, hooks)}"
+            )
     return [
         Entry(kind, name, package, plugin)
         for kind in KINDS
@@ -83,9 +111,37 @@ def names(kind: str) -> list[str]:
     return sorted({entry.name for entry in entries() if entry.kind == kind})
 
 
+def _named(kind: str, name: str) -> list[Entry]:
+    return [entry for entry in entries() if (entry.kind, entry.name) == (kind, name)]
+
+
+@contextmanager
+def preferring(plugins: Iterable[tuple[str, str, str]]) -> Iterator[None]:
+    """Meanwhile each of these kinds and names means that package's plugin, whoever else offers one."""
+    token = _preferred.set(frozenset(plugins))
+    try:
+        yield
+    finally:
+        _preferred.reset(token)
+
+
+def is_installed(kind: str, name: str, package: str) -> bool:
+    """A package may have been renamed, but a built-in plugin that came later is not the one that was meant."""
+    return any(entry.package == package or not entry.yields for entry in _named(kind, name))
+
+
+def version_of(package: str) -> str | None:
+    try:
+        return __version__ if package == "bnpframe" else version(package)
+    except PackageNotFoundError:
+        return None
+
+
 def find(kind: str, name: str) -> Entry:
     """The one plugin of this kind and name."""
-    matches = [entry for entry in entries() if (entry.kind, entry.name) == (kind, name)]
+    named = _named(kind, name)
+    preferred = [entry for entry in named if (kind, name, entry.package) in _preferred.get()]
+    matches = preferred or [entry for entry in named if not entry.yields] or named
     if not matches:
         raise BnpframeError(f"There is no {kind} named {name!r}. {did_you_mean(name, names(kind))}")
     if len(matches) > 1:

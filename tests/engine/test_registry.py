@@ -66,17 +66,30 @@ def test_a_clash_names_both_packages_and_spares_other_names(install):
     "source",
     [
         "import a_package_that_is_not_there",
-        PACKAGE.format(hook="bnpframe_prior", offer='{"plain": Plain}'),
         PACKAGE.format(hook="bnpframe_priors", offer="[Plain]"),
         PACKAGE.format(hook="bnpframe_priors", offer="1 / 0"),
     ],
-    ids=["import", "misspelt hook", "no dict", "raises"],
+    ids=["import", "no dict", "raises"],
 )
 def test_a_broken_package_warns_and_leaves_the_rest(install, source):
     install("bnp-broken", source)
     with pytest.warns(bnp.BnpframeWarning, match="'bnp-broken' is broken and was left out"):
         table = bnp.plugins()
     assert "dp" in set(table["name"]) and "bnp-broken" not in set(table["package"])
+
+
+def test_a_misspelt_hook_is_named_and_the_packages_other_plugins_load(install):
+    misspelt = "\n@hookimpl\ndef bnpframe_kernel():\n    return {}\n"
+    install("bnp-hasty", PACKAGE.format(hook="bnpframe_priors", offer='{"plain": Plain}') + misspelt)
+    with pytest.warns(bnp.BnpframeWarning, match="'bnp-hasty' has a hook 'bnpframe_kernel'.*mean 'bnpframe_kernels'"):
+        assert type(bnp.prior("plain")).__name__ == "Plain"
+
+
+def test_a_built_in_that_came_after_the_first_release_gives_up_its_name(install, monkeypatch):
+    install("bnp-earlier", PACKAGE.format(hook="bnpframe_priors", offer='{"nig": Plain}'))
+    monkeypatch.setitem(registry._RESERVED, "prior", "normal dp")
+    assert type(bnp.prior("nig")).__name__ == "Plain"
+    assert bnp.plugins().query("name == 'nig'")["package"].tolist() == ["bnp-earlier"]
 
 
 def test_a_plugin_of_the_wrong_kind_is_blamed(install):
