@@ -1,6 +1,7 @@
 """The decorators that compile a function, and functions handed to compiled code as values."""
 
 import inspect
+import threading
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,12 +11,19 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import types
-from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError, NumbaExperimentalFeatureWarning
 
 from ..errors import BnpframeError
-from .cache import DiskCache, fingerprint
-from .linking import dispatcher
+from .cache import DiskCache
+from .fingerprint import fingerprint
+
+try:
+    from .linking import dispatcher
+except (ImportError, AttributeError):  # this Numba lacks a private name, so functions compile the ordinary, slower way
+
+    def dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+        return numba.jit(**options)(function)
+
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,6 +33,9 @@ INTERPRETED: bool = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 FLOAT, INT = types.float64, types.int64
 VECTOR, MATRIX = types.float64[::1], types.float64[:, ::1]
 GENERATOR = numba.typeof(np.random.default_rng(0))
+
+_filtering = threading.RLock()
+"""Warning filters are shared by all threads."""
 
 
 def compile_with(function: Function, **options: Any) -> Function:
@@ -83,7 +94,7 @@ def specialize(function: Any, signature: Any, owner: str) -> Any:
     arguments = tuple(signature if isinstance(signature, tuple) else signature.args)
     try:
         if arguments not in function.overloads:
-            with global_compiler_lock, warnings.catch_warnings():
+            with _filtering, warnings.catch_warnings():
                 warnings.simplefilter("ignore", NumbaExperimentalFeatureWarning)
                 function.compile(signature)
     except (NumbaError, TypeError) as error:

@@ -19,6 +19,17 @@ from numba.core.registry import CPUDispatcher
 LAST_TESTED_NUMBA = (0, 68)
 """This module reaches into Numba's compiler. Under a later release functions compile the ordinary, slower way."""
 
+_RELIED_ON = {
+    JITCodeLibrary: (
+        "_optimize_functions",
+        "_optimize_final_module",
+        "_finalize_final_module",
+        "_get_module_for_linking",
+    ),
+    Compiler: ("compile_extra",),
+    CPUDispatcher: ("get_call_template", "get_overload"),
+}
+
 
 class _Whole(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
@@ -84,6 +95,7 @@ class _Function(CPUDispatcher):
 
 def dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """As `numba.jit(function, **options)`."""
-    if numba.version_info.short > LAST_TESTED_NUMBA:
+    has_names = all(hasattr(owner, name) for owner, names in _RELIED_ON.items() for name in names)
+    if numba.version_info.short > LAST_TESTED_NUMBA or not has_names:
         return numba.jit(**options)(function)
     return _Function(function, {}, dict(options), _WHOLE)

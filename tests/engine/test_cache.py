@@ -2,6 +2,8 @@
 
 import pytest
 
+from bnpframe.engine import cache as engine_cache
+
 SCRIPT = """
 import numpy as np
 import helpers.callee
@@ -68,3 +70,29 @@ def test_under_an_untested_numba_steps_compile_the_ordinary_way(script, cache):
     ordinary = "from bnpframe.engine import linking\nlinking.LAST_TESTED_NUMBA = (0, 0)\n" + SCRIPT
     ordinary += "assert not isinstance(step, linking._Function)"
     assert [script(ordinary, BNPFRAME_CACHE=cache)() for _ in range(2)] == ["3.0 compiled", "3.0 cached"]
+
+
+@pytest.mark.parametrize("decorator", ["numba.extending.register_jitable", "numba.vectorize"])
+def test_an_edited_helper_of_another_decorator_is_compiled_afresh(script, cache, decorator):
+    for amount in (1.0, 2.0):
+        source = f"import numba.extending\n\n@{decorator}\ndef amount(unit):\n    return {amount} * unit\n"
+        (cache.parent / "helpers" / "callee.py").write_text(source)
+        calling = SCRIPT.replace("amount()", "amount(1.0)")
+        assert script(calling, BNPFRAME_CACHE=cache)() == f"{3 * amount} compiled"
+
+
+def test_another_release_of_bnpframe_has_a_cache_of_its_own(monkeypatch):
+    before = engine_cache.directory()
+    monkeypatch.setattr(engine_cache, "__version__", "99.0")
+    assert engine_cache.directory() != before
+
+
+@pytest.mark.parametrize("name", ["compiler.CompileResult._reduce", "codegen.JITCodeLibrary"])
+def test_a_numba_that_lacks_a_private_name(script, cache, name):
+    lacking = f"import numba.core.{name.partition('.')[0]}\nnumba.njit(lambda: 0)()\ndel numba.core.{name}\n"
+    assert script(lacking + SCRIPT, BNPFRAME_CACHE=cache)() == "3.0 compiled"
+
+
+def test_with_bounds_checks_on_a_step_is_compiled_afresh(script, cache):
+    found = [script(SCRIPT, BNPFRAME_CACHE=cache, NUMBA_BOUNDSCHECK=checked)() for checked in (0, 1)]
+    assert found == ["3.0 compiled"] * 2
