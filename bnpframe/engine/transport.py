@@ -7,6 +7,7 @@ constants differently, and so give other draws.
 import io
 import pickle
 import sys
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial, reduce
 from importlib import import_module
@@ -14,8 +15,9 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
-from numba.core.dispatcher import Dispatcher
+from numba.extending import is_jitted
 
+from .. import registry
 from ..errors import BnpframeError
 from .jit import compile_with
 from .plan import Plan, Variable, contents
@@ -26,7 +28,11 @@ def _find(module: str, name: str) -> Any:
     return reduce(getattr, name.split("."), import_module(module))
 
 
-def _is_importable(function: Dispatcher) -> bool:
+def _top_module(definition: Any) -> str:
+    return (getattr(definition, "__module__", None) or "").partition(".")[0]
+
+
+def _is_importable(function: Any) -> bool:
     module, name = function.py_func.__module__, function.py_func.__qualname__
     if module == "__main__" or module not in sys.modules or module in cloudpickle.list_registry_pickle_by_value():
         return False
@@ -36,9 +42,40 @@ def _is_importable(function: Dispatcher) -> bool:
         return False
 
 
+class _Versions:
+    """Unpickling this refuses a worker with other releases. The check travels as code, which any release can run."""
+
+    def __init__(self, packages: Iterable[str]) -> None:
+        self._wanted = {package: registry.version_of(package) for package in packages}
+
+    def __reduce__(self) -> Any:
+        def check(wanted: dict[str, str | None]) -> None:
+            from importlib import metadata
+
+            bnpframe = import_module("bnpframe")
+            for package, ours in wanted.items():
+                try:
+                    theirs = bnpframe.__version__ if package == "bnpframe" else metadata.version(package)
+                except metadata.PackageNotFoundError:
+                    theirs = None
+                if theirs != ours:
+                    raise bnpframe.BnpframeError(
+                        f"A worker has {f'{package} {theirs}' if theirs else f'no {package}'}, and this process has "
+                        f"{package} {ours}. Install the same version on every worker, and start them again."
+                    )
+
+        return check, (self._wanted,)
+
+
 class _Pickler(cloudpickle.Pickler):
+    def __init__(self, stream: io.BytesIO) -> None:
+        super().__init__(stream)
+        self.modules: set[str] = set()
+        """The top-level modules of the compiled functions that it has met."""
+
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, Dispatcher):  # Numba's own pickle would lose the disk cache
+        if is_jitted(value):  # Numba's own pickle would lose the disk cache
+            self.modules.add(_top_module(value.py_func))
             if _is_importable(value):
                 return _find, (value.py_func.__module__, value.py_func.__qualname__)
             return partial(compile_with, **value.targetoptions), (value.py_func,)
@@ -50,19 +87,22 @@ class _Pickler(cloudpickle.Pickler):
 def pack(sweep: Sweep) -> bytes:
     """Enough to advance chains that have been started."""
     stream = io.BytesIO()
+    pickler = _Pickler(stream)
     try:
-        _Pickler(stream).dump(replace(contents(sweep.plan), starters=[]))
+        pickler.dump(replace(contents(sweep.plan), starters=[]))
     except (pickle.PicklingError, TypeError) as error:
         raise BnpframeError(
             f"The model cannot be sent to another process: {error}. Leave out executor= to use threads."
         ) from None
-    return stream.getvalue()
+    plugins = {entry.package for entry in registry.entries() if _top_module(entry.plugin) in pickler.modules}
+    return cloudpickle.dumps(_Versions(sorted({"bnpframe", *plugins}))) + stream.getvalue()
 
 
 def unpack(parcel: bytes) -> Sweep:
-    plan = Plan()
+    plan, stream = Plan(), io.BytesIO(parcel)
+    pickle.load(stream)  # the versions
     try:
-        plan._contents = pickle.loads(parcel)
+        plan._contents = pickle.load(stream)
     except (ImportError, AttributeError) as error:
         raise BnpframeError(
             f"A worker cannot find the model's code: {error}. Install the same packages and plugins on every worker."

@@ -21,6 +21,9 @@ THREAD_SECONDS = 0.15
 REMOTE_SECONDS = 1.0, 30.0
 """The same on an executor. Within these bounds, a slice lasts ten times as long as sending it does."""
 
+PATIENCE_SECONDS, QUEUED_SECONDS = 10.0, 3600.0
+"""How long a Dask client may have no workers; and how long if its cluster has asked for some, as from a job queue."""
+
 KEPT_MODELS, KEPT_BYTES = 128, 2**27
 """What a worker process keeps ready for further slices."""
 
@@ -67,12 +70,39 @@ def wake(executor: Any) -> None:
             _submit(executor, int)
 
 
+class _NoWorkers(BnpframeError):
+    pass
+
+
+def _result(client: Any, future: Any) -> Advanced:
+    """Dask itself would wait for a worker for ever."""
+    last_seen, told = time.monotonic(), False
+    while not future.done():
+        with suppress(TimeoutError):
+            return future.result(timeout=min(1.0, PATIENCE_SECONDS))
+        if client.nthreads():
+            last_seen = time.monotonic()
+        elif (waited := time.monotonic() - last_seen) > PATIENCE_SECONDS:
+            expected = getattr(client.cluster, "plan", None) or getattr(client.cluster, "_adaptive", None)
+            if not expected or waited > QUEUED_SECONDS:
+                raise _NoWorkers(
+                    f"The Dask client has had no workers for {waited:.0f} s. Start some, and if they take long, call "
+                    "client.wait_for_workers(1) first. Or leave out executor= to use threads."
+                )
+            if not told:
+                warn(
+                    "The Dask cluster has asked for workers and has none yet. The run waits for them; Ctrl-C stops it."
+                )
+                told = True
+    return future.result()
+
+
 def _gather(executor: Any, function: Callable[..., Advanced], tasks: list[tuple[Any, ...]]) -> list[Advanced]:
     futures = []
     try:
         for task in tasks:
             futures.append(_submit(executor, function, *task))
-        return [future.result() for future in futures]
+        return [_result(executor, future) if _is_dask(executor) else future.result() for future in futures]
     finally:
         for future in futures:
             if not future.done():
@@ -131,7 +161,9 @@ class Remote:
             advanced = _gather(self._executor, _advance_remotely, tasks)
         except Exception as error:
             # Dask replaces lost workers, and gives up on a task only when several have died under it.
-            if not isinstance(error, BrokenExecutor | CancelledError) and type(error).__name__ != "KilledWorker":
+            broken = isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ == "KilledWorker"
+            deserted = isinstance(error, _NoWorkers) and self._delay < math.inf  # some slices were done
+            if not (broken or deserted):
                 raise
             warn("The executor lost its workers and cannot go on. The chains continue on threads in this process.")
             raise WorkersLost from error

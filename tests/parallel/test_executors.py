@@ -19,11 +19,17 @@ from parallel import stranger
 from storage.families import FAMILIES, assert_same_run, fit, model, table
 
 import bnpframe as bnp
+from bnpframe import registry
 from bnpframe.engine import workers
 
 pytestmark = pytest.mark.filterwarnings("ignore::bnpframe.ConvergenceWarning")
 needs_sigkill = pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 SETTINGS = {"draws": 12, "burn": 10, "chains": 2}
+LOCAL = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},  # its health page would otherwise take port 8787
+}
 
 SCRIPT = """
 if __name__ == "__main__":
@@ -48,10 +54,8 @@ def pool():
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "dashboard_address": None}
-    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # its health page would otherwise take port 8787
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as cluster,
         cluster.get_client() as client,
     ):
         yield client
@@ -174,3 +178,27 @@ def test_what_is_no_running_executor_is_refused():
             fit(model("linear"), executor=wrong)
         with pytest.raises(bnp.BnpframeError, match=message):
             bnp.fit_many([model("linear")], executor=wrong)
+
+
+@pytest.mark.parametrize("package", ["bnpframe", "numba"])
+def test_a_worker_with_another_version_is_refused(executor, monkeypatch, package):
+    """Numba stands in for a plugin's package, since the workers are sure to have it."""
+    installed, version_of = registry.version_of(package), registry.version_of
+    entries = (*registry.entries(), registry.Entry("prior", "stranger", package, stranger.Gnedin))
+    monkeypatch.setattr(registry, "entries", lambda: entries)
+    monkeypatch.setattr(registry, "version_of", lambda name: "0.0.1" if name == package else version_of(name))
+    with pytest.raises(bnp.BnpframeError, match=f"worker has {package} {installed}.*process has {package} 0.0.1"):
+        fit(bnp.Model("y ~ x", table(), prior=stranger.Gnedin(0.3)), executor=executor)
+
+
+def test_a_client_with_no_workers_says_so(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(workers, "PATIENCE_SECONDS", 0.2)
+    with (
+        distributed.LocalCluster(n_workers=0, **LOCAL) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        with pytest.raises(bnp.BnpframeError, match="has had no workers"):
+            fit(model("linear"), executor=client)
+        with pytest.raises(bnp.BnpframeError, match="has had no workers"):
+            bnp.fit_many([model("linear")], executor=client, **SETTINGS)
