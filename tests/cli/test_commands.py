@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import re
 import shlex
 import subprocess
@@ -192,3 +193,10 @@ def test_bad_input_gets_one_message(run, saved, line, cause):
     done = run(*(saved if word == "FIT" else word for word in shlex.split(line)))
     assert done.exit_code == 1 and not done.stdout
     assert done.stderr.startswith("Error: ") and done.stderr.count("\n") == 1 and cause in done.stderr
+
+
+def test_output_piped_under_cp1252(tmp_path):
+    (tmp_path / "data.csv").write_text("y,größe_σ\n1,2\n2,1\n4,5\n", encoding="utf-8")  # noqa: RUF001
+    command = [sys.executable, "-m", "bnpframe", "describe", tmp_path / "data.csv"]
+    done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert done.returncode == 0 and "größe_\\u03c3" in done.stdout.decode("cp1252")

@@ -1,5 +1,7 @@
 """The `bnpframe` command. Each subcommand imports what it needs when it runs, so that `--help` is instant."""
 
+import io
+import sys
 from typing import Any
 
 import click
@@ -14,6 +16,11 @@ from .messages import for_terminal, show_warning
 class _Group(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
+
+    def main(self, *args: Any, **options: Any) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe may be cp1252, and a column's name anything
+            sys.stdout.reconfigure(errors="backslashreplace")
+        return super().main(*args, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

@@ -9,6 +9,7 @@ from pathlib import Path
 from ..._version import __version__
 from ...answers.answers import Answers
 from ...errors import BnpframeError
+from ...io.retrying import patiently
 from ..markup import stylesheet
 from . import sections
 
@@ -62,6 +63,6 @@ def write(result: Answers, path: str | os.PathLike[str], data_lines: Sequence[st
         raise BnpframeError(f"Cannot write the report to {str(target)!r}: {why}.")
     page = render(result, data_lines)
     try:
-        target.write_text(page, encoding="utf-8")
+        patiently(lambda: target.write_text(page, encoding="utf-8"))
     except OSError as error:
         raise BnpframeError(f"Cannot write the report to {str(target)!r}: {error.strerror}.") from None
