@@ -131,15 +131,16 @@ class Model:
         draws, schedule, chains = sampling.read_settings(draws, burn, thin, chains)
         start = sampling.read_seed(seed)
         sampling.check_memory(self._spec, draws, thin, chains)
-        run, write = None, None
+        model, run, write = self, None, None
         if checkpoint is not None:
             from .io.fits import Checkpoint
 
             file = Checkpoint(self._spec, checkpoint)
             run, write = file.resume(schedule, chains, None if seed is None else start, draws), file.write
+            model = self if file.spec is self._spec else self._of(file.spec)
         run = run or Run.start(self._spec.sweep, schedule, chains, start)
-        sampling.advance_to(self._spec, run, draws, progress, executor, write)
-        return Results(self, run)._checked()
+        sampling.advance_to(model._spec, run, draws, progress, executor, write)
+        return Results(model, run)._checked()
 
     def prior_predictive(self, n: int = 100, seed: int | None = None) -> xr.DataArray:
         """Responses for the fitted rows drawn from the prior, over `simulation` and `row`."""

@@ -9,7 +9,7 @@ import pandas as pd
 from .. import registry
 from ..engine.scheduler import Sweep
 from ..errors import BnpframeError
-from ..formula import check_allowlist, learn
+from ..formula import Learnt, check_allowlist, learn
 from ..protocols.resolved import Resolved
 from ..responses import find_spellings
 from .choices import Choices
@@ -31,6 +31,17 @@ def check_shareable(
     check_allowlist(formula, weights=weights, on=on, columns=columns, spellings=find_spellings(context or {}))
 
 
+class _ScriptNames(dict[str, Any]):
+    """Notes which of a script's names a formula takes. Others, such as `np`, would only keep a model from pickling."""
+
+    def __init__(self, names: Mapping[str, Any]) -> None:
+        super().__init__(names)
+        self.taken: dict[str, Any] = {}
+
+    def __getitem__(self, name: str) -> Any:
+        return self.taken.setdefault(name, super().__getitem__(name))
+
+
 class Specification:
     def __init__(
         self,
@@ -41,11 +52,12 @@ class Specification:
         missing: str,
         context: Mapping[str, Any],
         resolved: Resolved | None = None,
+        learnt: Learnt | None = None,
     ) -> None:
-        """`resolved` holds the default priors of a saved fit. Without it, they are worked out from the data."""
+        """A saved fit brings its default priors, `resolved`, and what its transforms `learnt`."""
         self.choices = choices
         self.missing = missing
-        self.context = context
+        names = _ScriptNames(context)
         self.resolved = resolved or Resolved()
         self.encoder, self.design = learn(
             formula,
@@ -54,9 +66,11 @@ class Specification:
             missing=missing,
             implicit=self.resolved.value("implicit", lambda: choices.implicit),
             on=choices.on,
-            context=context,
+            context=names,
             spellings=find_spellings(context),
+            learnt=learnt,
         )
+        self.context = names.taken
         if (p := len(self.design.x.columns)) > MOST_COEFFICIENTS:
             raise BnpframeError(
                 f"The fixed part has {p:,} columns, and the limit is {MOST_COEFFICIENTS:,}. "
@@ -77,9 +91,10 @@ class Specification:
 
     def with_data(self, frame: pd.DataFrame) -> "Specification":
         """The same model for some of `complete_rows`."""
-        return Specification(
-            self.encoder.formula, frame, self.choices, self.encoder.weights, self.missing, self.context
-        )
+        with registry.preferring(self.encoder.plugins):
+            return Specification(
+                self.encoder.formula, frame, self.choices, self.encoder.weights, self.missing, self.context
+            )
 
     @cached_property
     def sweep(self) -> Sweep:

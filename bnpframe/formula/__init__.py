@@ -4,7 +4,7 @@ from .allowlist import check_allowlist
 from .code import quote
 from .collinear import warn_if_collinear
 from .design import INTERCEPT, ROWS, Design, GroupTerm, Matrix, Recorded
-from .encoder import Encoder
+from .encoder import Encoder, Learnt
 from .learning import learn, model_columns
 from .response import Arguments, Spelling
 from .syntax import Parsed, parse
@@ -17,6 +17,7 @@ __all__ = [
     "Design",
     "Encoder",
     "GroupTerm",
+    "Learnt",
     "Matrix",
     "Parsed",
     "Recorded",

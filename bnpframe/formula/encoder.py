@@ -1,6 +1,6 @@
 """A formula with everything it has learnt from the fitted rows, which turns any table into a `Design`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import BnpframeError
+from ..protocols.transform import Memory
 from .code import Factor
 from .coding import Coding, missing_rows
 from .design import Design, GroupTerm
-from .expression import Expression
+from .expression import Expression, Place
 from .groups import TermLayout
 from .layout import Layout
 from .response import LeftSide
@@ -20,6 +21,14 @@ from .table import Table, as_frame, as_numbers, cells, check_finite
 
 WEIGHTS = "__weights__"
 """The column that holds weights given as an array."""
+
+
+@dataclass(frozen=True)
+class Learnt:
+    """What a formula took from the fitted rows. Given it, `learn` repeats a design and learns only what it lacks."""
+
+    kept: NDArray[np.bool_]
+    memories: Mapping[Place, Memory]
 
 
 @dataclass
@@ -43,6 +52,13 @@ class Sources:
             *([self.weights] if weights and self.weights else ()),
         ]
 
+    def memories(self) -> Iterator[tuple[Place, Memory]]:
+        """The parts of the response are told apart, since a bound with gaps learns from fewer rows."""
+        for role, part in self.left.parts.items() if self.left else ():
+            yield from part.memories(("response", role))
+        for expression in self.expressions(response=False):
+            yield from expression.memories(())
+
 
 @dataclass(frozen=True)
 class CompleteRows:
@@ -56,8 +72,10 @@ class CompleteRows:
     """Which input rows are missing, for each column or expression that has any."""
 
 
-def complete_rows(table: Table, sources: Sources, wanted: Sequence[Expression], *, learning: bool) -> CompleteRows:
-    """Apply one mask for missing values, and evaluate on the rows that remain."""
+def complete_rows(
+    table: Table, sources: Sources, wanted: Sequence[Expression], *, learning: bool, among: Any = True
+) -> CompleteRows:
+    """Apply one mask for missing values, and evaluate on the rows that remain of those marked by `among`."""
     for expression in wanted:
         for ordered in expression.ordered.values():
             table = ordered.add_to(table)
@@ -66,7 +84,7 @@ def complete_rows(table: Table, sources: Sources, wanted: Sequence[Expression], 
     names = list(dict.fromkeys([*(name for expression in wanted for name in expression.needs), *sources.plain]))
     absent = table.missing(names)
     gaps = {names[column]: absent[:, column] for column in np.flatnonzero(absent.any(axis=0))}
-    kept = np.asarray(~absent.any(axis=1))
+    kept = np.asarray(~absent.any(axis=1) & among)
     while True:
         rows, values, lost = table.take(kept), {}, np.zeros(len(table), dtype=bool)
         for expression in wanted if kept.any() else ():
@@ -111,6 +129,16 @@ class Encoder:
 
     def __repr__(self) -> str:
         return f"Encoder({self.formula!r})"
+
+    @property
+    def memories(self) -> dict[Place, Memory]:
+        """What each transform has learnt."""
+        return {place: memory for place, memory in self._sources.memories() if memory}
+
+    @property
+    def plugins(self) -> list[tuple[str, str, str]]:
+        """The kind, name and package of each transform plugin in use."""
+        return sorted({plugin for expression in self._sources.expressions() for plugin in expression.plugins})
 
     def encode(self, data: Any, *, response: bool = False, weights: bool = False, groups: bool = True) -> Design:
         """The design of new rows. Those with a missing value in what is asked for are not `kept`."""

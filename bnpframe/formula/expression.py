@@ -5,7 +5,7 @@ import builtins
 import copy
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import pandas as pd
 
 from .. import registry
 from ..errors import BnpframeError, did_you_mean
-from ..protocols.transform import ColumnTransform
+from ..protocols.transform import ColumnTransform, Memory
 from . import calling, library
 from .code import Factor, dotted, from_tree, quoted_name
 from .library import Labels
@@ -21,6 +21,9 @@ from .table import Table, as_numbers, check_finite, is_number, not_numbers, plai
 
 _SEES_MISSING = {"isna", "isnull", "notna", "notnull", "fillna", "isnan", "isfinite", "nan_to_num", "fmax", "fmin"}
 _SIZES = {"degree": 50, "df": 1000, "levels": 5000}
+
+Place = tuple[str, ...]
+"""Where a call stands in a formula: the texts of what encloses it, and then its own."""
 
 
 class Expression:
@@ -35,8 +38,12 @@ class Expression:
         self.ordered: dict[str, Ordered] = {}
         """Those of them that must first be made from the whole table."""
         self.functions: dict[str, str] = {}
+        self.calls: dict[str, str] = {}
+        """The text of each function's call."""
+        self.plugins: set[tuple[str, str, str]] = set()
+        """The kind, name and package of each transform plugin that it was bound to."""
         self.script: dict[str, Any] = {}
-        self.memory: dict[str, dict[str, Any]] = {}
+        self.memory: dict[str, Memory] = {}
         self.is_foreign = self.sees_missing = self.makes_missing = False
         self.tree: ast.Expression | None = None
         if factor.tree is None:
@@ -61,6 +68,16 @@ class Expression:
 
     def forget(self) -> None:
         self.memory = {}
+
+    def memories(self, within: Place) -> Iterator[tuple[Place, Memory]]:
+        """The memory of each call in it, which may be filled in place."""
+        place = (*within, self.text)
+        for slot, call in self.calls.items():
+            yield (*place, call), self.memory.setdefault(slot, {})
+        for ordered in self.ordered.values():
+            yield (*place, ordered.text), ordered.memory
+            for argument in ordered.inputs:
+                yield from argument.memories((*place, ordered.text))
 
     def evaluate(self, table: Table) -> Any:
         """A plain Series, a frame, `Labels` or one of formulaic's bases; a constant if no column is read."""
@@ -123,7 +140,8 @@ class Expression:
 
     def _function(self, slot: str, index: pd.Index) -> Callable[..., Any]:
         name = self.functions[slot]
-        function = library.find_function(name)
+        with registry.preferring(self.plugins):
+            function = library.find_function(name)
         if function is None:
             raise BnpframeError(f"{self.text} needs the transform {name!r}. Install the package that provides it.")
         if isinstance(function, ColumnTransform):
@@ -173,7 +191,9 @@ class Ordered:
         def bound(argument: ast.expr) -> Expression:
             return Expression(Factor(from_tree(argument).text, argument, is_code=True), table, context)
 
-        self.name, self.text = name, from_tree(node).text
+        self.name = name
+        self.text = from_tree(node).text
+        self.package = registry.find("transform", name).package
         self.args = [bound(argument) for argument in node.args]
         self.options = {str(option.arg): bound(option.value) for option in node.keywords}
         self.memory: dict[str, Any] = {}
@@ -191,7 +211,8 @@ class Ordered:
                 table = inner.add_to(table)
         args = [expression.evaluate_with_gaps(table) for expression in self.args]
         options = {name: expression.evaluate_with_gaps(table) for name, expression in self.options.items()}
-        transform = registry.find("transform", self.name).plugin
+        with registry.preferring([("transform", self.name, self.package)]):
+            transform = registry.find("transform", self.name).plugin
         return table.plus(self.text, calling.call(self.name, transform, self.memory, table.index, *args, **options))
 
 
@@ -287,17 +308,24 @@ class _Binder(ast.NodeTransformer):
             return self.column(column)
         name = dotted(node.func) or ""
         function = library.find_function(name)
+        text = from_tree(node).text
+        if isinstance(function, ColumnTransform):
+            self.target.plugins.add(("transform", name, registry.find("transform", name).package))
         if isinstance(function, ColumnTransform) and function.ordered:
-            text = from_tree(node).text
             if text not in self.table.names:
-                self.target.ordered[text] = Ordered(name, node, self.table, self.context)
+                ordered = self.target.ordered[text] = Ordered(name, node, self.table, self.context)
+                self.target.plugins.update(*(argument.plugins for argument in ordered.inputs))
             return self.column(text)
         if len(node.args) > library.ARITY.get(name, len(node.args)):
             raise BnpframeError(
                 f"{name}() takes {library.ARITY[name]} argument(s), but has more in {self.target.text}."
             )
         self.target.sees_missing |= name.removeprefix("np.") in _SEES_MISSING
-        node.func = self.slot(self.target.functions, "function", name) if function else self.callee(node.func)
+        if function:
+            node.func = self.slot(self.target.functions, "function", name)
+            self.target.calls[node.func.id] = text
+        else:
+            node.func = self.callee(node.func)
         outer = self.in_labels
         self.in_labels |= name in ("C", "hashed")
         node.args = [self.visit(argument) for argument in node.args]

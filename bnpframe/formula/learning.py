@@ -1,5 +1,6 @@
 """Fitting a formula to a table: what its names mean, which rows are complete, and what its transforms learn."""
 
+import copy
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
@@ -11,7 +12,7 @@ from ..errors import BnpframeError, did_you_mean, warn
 from .code import Factor, read_weights
 from .coding import Coding, LabelCoding, learn_coding
 from .design import ROWS, Design
-from .encoder import WEIGHTS, CompleteRows, Encoder, Sources, complete_rows
+from .encoder import WEIGHTS, CompleteRows, Encoder, Learnt, Sources, complete_rows
 from .expression import Expression
 from .groups import Grouping, TermLayout, merge_bars
 from .layout import lay_out
@@ -30,6 +31,7 @@ def learn(
     on: bool | str | None = None,
     context: Mapping[str, Any] | None = None,
     spellings: Sequence[Spelling] = (),
+    learnt: Learnt | None = None,
 ) -> tuple[Encoder, Design]:
     """Encode the data to be fitted, and return the means to encode more.
 
@@ -37,6 +39,7 @@ def learn(
     `on` asks for `Design.on`: the model's covariates if true, or those of a right-hand side.
     `context` holds the calling script's names. Columns, and the functions that every formula knows, come first.
     `spellings` are the functions that may stand on the left.
+    `learnt` is what the same formula took from the same data before.
     """
     if missing not in ("drop", "raise"):
         raise BnpframeError(f"missing={missing!r} is not an option. {did_you_mean(missing, ['drop', 'raise'])}")
@@ -61,7 +64,11 @@ def learn(
     _add_covariates(sources, every_term, table, context)
     removed = _inputs(Expression(factor, table, context) for factor in parsed.removed + extra.removed)
     data = _reduce(table, _inputs(sources.expressions()) | set(sources.plain), removed)
-    rows = complete_rows(Table(data), sources, sources.expressions(), learning=True)
+    if learnt:
+        for place, memory in sources.memories():
+            memory.update(copy.deepcopy(learnt.memories.get(place, {})))
+    among = learnt.kept if learnt else True
+    rows = complete_rows(Table(data), sources, sources.expressions(), learning=not learnt, among=among)
     _check_gaps(rows, missing)
     encoder = _encoder(formula, weights, data, parsed, on_terms, sources, rows)
     design = encoder.assemble(rows, response=True, weights=True, groups=True, fitted=True)

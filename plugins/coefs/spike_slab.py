@@ -49,6 +49,8 @@ class SpikeSlab(CoefPrior):
         if coefs.has_intercept:
             slab[0] = coefs.default_sd[0]
         spike = coefs.spread(self.spike_sd, np.zeros(len(slab)), "spike_sd") * selectable
+        spike = coefs.remember("spike_sd", spike)
+        slab = coefs.remember("slab_sd", slab)
         if (wide := spike >= slab).any():
             name, width = coefs.names[np.argmax(wide)], slab[np.argmax(wide)]
             raise BnpframeError(f"The option spike_sd must be below the slab's sd, which is {width:.4g} for {name!r}.")

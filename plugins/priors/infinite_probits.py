@@ -51,11 +51,15 @@ class InfiniteProbits(CovariatePrior):
         v = 4 / max(slopes, 1) if self.weight_heteroscedastic else 60 / max(slopes, 1) ** 3
         # An s free to shrink allows a few sharp cells: a second mode, which chains seldom leave. But with no
         # covariates to spread the rows over cells, s has to.
-        return self.weight_v or v, self.weight_sigma2 or (InverseGamma(20, 5) if slopes else InverseGamma(3, 6))
+        sigma2 = self.weight_sigma2 or (InverseGamma(20, 5) if slopes else InverseGamma(3, 6))
+        return term.remember("weight_v", self.weight_v or v), term.remember("weight_sigma2", sigma2)
+
+    def _standardized(self, term: Term) -> bool:
+        """The default prior is for standardized covariates."""
+        return term.remember("standardized", self.weight_v is None)
 
     def _scaling(self, term: Term) -> np.ndarray:
-        """The default prior is for standardized covariates."""
-        return term.standardizer if self.weight_v is None else np.eye(len(term.on_names))
+        return term.standardizer if self._standardized(term) else np.eye(len(term.on_names))
 
     def build(self, plan: Plan, term: Term) -> None:
         v, sigma2 = self._law(term)
@@ -134,7 +138,8 @@ class InfiniteProbits(CovariatePrior):
         v, sigma2 = self._law(term)
         spike = verbatim(", or 0 with probability 1/2") if self.select else ""
         lines = ["G(x) = sum[j] w[j](x) PointMass(atom[j])", "atom[j] ~ Normal(0, T)"]
-        lines += [f"w[j](x) = Phi((j - m) / s) - Phi((j - 1 - m) / s){self.describe_on(term, self.weight_v is None)}"]
+        where = self.describe_on(term, self._standardized(term))
+        lines += [f"w[j](x) = Phi((j - m) / s) - Phi((j - 1 - m) / s){where}"]
         if self.weight_heteroscedastic:
             scale = ["m = x'weight_beta", "s^2 = exp(x'weight_lambda)"]
             return [*lines, *scale, f"weight_beta, weight_lambda ~ Normal(0, {v:.4g}){spike}"]

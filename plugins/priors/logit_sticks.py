@@ -31,11 +31,14 @@ class LogitSticks(CovariatePrior):
 
     def _sd(self, term: Term) -> float:
         slopes = len(term.on_names) - 1
-        return math.sqrt(self.weight_v or (100 / slopes**2 + 1 if slopes else 1.0))
+        return math.sqrt(term.remember("weight_v", self.weight_v or (100 / slopes**2 + 1 if slopes else 1.0)))
+
+    def _standardized(self, term: Term) -> bool:
+        """The default prior is for standardized covariates."""
+        return term.remember("standardized", self.weight_v is None)
 
     def _scaled(self, on: np.ndarray, term: Term) -> np.ndarray:
-        """The default prior is for standardized covariates."""
-        return on @ term.standardizer if self.weight_v is None else on
+        return on @ term.standardizer if self._standardized(term) else on
 
     def build(self, plan: Plan, term: Term) -> None:
         n, d = term.on.shape
@@ -85,6 +88,6 @@ class LogitSticks(CovariatePrior):
             "G(x) = sum[j] w[j](x) PointMass(atom[j])",
             "atom[j] ~ Normal(0, T)",
             "w[j](x) = v[j](x) (1 - v[1](x)) ... (1 - v[j-1](x))",
-            f"v[j](x) = logistic(x'a[j]){self.describe_on(term, self.weight_v is None)}",
+            f"v[j](x) = logistic(x'a[j]){self.describe_on(term, self._standardized(term))}",
             f"a[j] ~ Normal(0, {self._sd(term) ** 2:.4g})",
         ]

@@ -15,8 +15,8 @@ FOLDER = Path(__file__).with_name("format1")
 
 @pytest.mark.parametrize("name", families.FAMILIES)
 def test_a_saved_fit_opens_and_extends(name):
-    # Later releases may change default priors and samplers, provided that they say so.
-    warnings.filterwarnings("ignore", "The model's equations have changed|The saved state does not suit")
+    # Later releases may change samplers, provided that they say so.
+    warnings.filterwarnings("ignore", "The saved state does not suit")
     result = bnp.load(FOLDER / f"{name}.nc")
     found, expected = families.answers(result), json.loads((FOLDER / f"{name}.json").read_text())
     assert found.keys() == expected.keys()

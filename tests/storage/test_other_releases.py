@@ -69,12 +69,6 @@ def test_a_state_of_another_sampler_burns_in_again(mixture, rewrite, change):
     assert np.isfinite(longer.extend(2).posterior["beta"]).all()
 
 
-def test_changed_default_priors_are_reported(mixture, rewrite):
-    path = rewrite(mixture, equations=lambda text: text.replace("alpha ~ ", "alpha ~ 7 "))
-    with pytest.warns(bnp.BnpframeWarning, match=r"equations have changed.*alpha ~ 7 .* is now 'alpha ~ "):
-        assert_same_run(bnp.load(path), mixture)
-
-
 def test_rounding_is_not_a_change(mixture, rewrite):
     def nudge(groups):
         groups["data"]["columns"][0]["values"] *= 1 + 1e-13

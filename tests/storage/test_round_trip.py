@@ -91,7 +91,7 @@ def test_xarray_shows_the_posterior(path):
     with xr.open_dataset(path) as shown:
         xr.testing.assert_equal(shown, result.posterior)
         assert shown["included"].dtype == bool
-        assert shown.attrs["bnpframe_format"] == 1
+        assert shown.attrs["bnpframe_format"] == 2
         assert "y ~ x + u" in shown.attrs["model"]
 
 

@@ -12,16 +12,19 @@ from ...engine.run import Run
 from ...errors import BnpframeError, warn
 from ...fitting.fit import Fit
 from . import container
-from .loading import restore_run
-from .saving import Description
+from .loading import absent_plugins, restore
+from .models import with_added_options
+from .saving import Description, present_equations
 
 
 class Checkpoint:
     """The file is an ordinary saved fit, which has no posterior until the burn-in is over."""
 
     def __init__(self, spec: Specification, path: str | os.PathLike[str]) -> None:
-        self._spec, self._path = spec, container.as_path(path).absolute()
-        self._description = Description.of(self._spec)
+        self.spec = spec
+        """Once a run is resumed, the model under the priors and the transforms that it began with."""
+        self._path = container.as_path(path).absolute()
+        self._description = Description.of(spec)
         self._sweeps_saved = 0
         container.check_writable(self._path)
 
@@ -41,16 +44,17 @@ class Checkpoint:
             for name, value in {"burn": schedule.burn, "thin": schedule.thin, "chains": chains, "seed": seed}.items():
                 if value is not None and value != saved[name]:
                     self._refuse(f"a run with {name}={saved[name]}, not {value}")
-            run = restore_run(self._path, contents, self._spec)
+            spec, run = restore(self._path, contents)
         if run.draws > draws:
             self._refuse(f"{run.draws:,} draws already, which is more than draws={draws}")
+        self._adopt(spec)
         self._sweeps_saved = run.sweeps
         return run
 
     def write(self, run: Run) -> None:
         if run.sweeps == self._sweeps_saved:
             return
-        posterior = Fit(self._spec, run).build_posterior() if run.draws else None
+        posterior = Fit(self.spec, run).build_posterior() if run.draws else None
         try:
             container.write(self._path, self._description.contents(run, posterior))
             self._sweeps_saved = run.sweeps
@@ -58,15 +62,24 @@ class Checkpoint:
             warn(f"The checkpoint is behind the run. {error}")
 
     def _check_model(self, contents: container.Contents) -> None:
-        attrs = self._description.attrs
-        saved, model = json.loads(contents.attrs["model"]), json.loads(attrs["model"])
-        for key in model:
-            if saved[key] != model[key]:
+        saved, model = json.loads(contents.attrs["model"]), json.loads(self._description.attrs["model"])
+        if absent := absent_plugins(saved):
+            self._refuse(f"another model, with {absent}")
+        for key, value in with_added_options(saved).items():
+            if key != "transforms" and value != model[key]:  # the formula names the transforms
                 self._refuse(f"another model, which differs in its {key}")
         if not _same(contents.groups["data"], self._description.groups["data"]):
             self._refuse("a fit to other data")
-        if contents.attrs["equations"] != attrs["equations"]:
-            self._refuse(f"a fit under the default priors of bnpframe {contents.attrs['bnpframe_version']}")
+
+    def _adopt(self, saved: Specification) -> None:
+        if present_equations(saved) != present_equations(self.spec):
+            warn(
+                f"The checkpoint {str(self._path)!r} began under other default priors, and goes on under them: "
+                "result.model shows which. For the present defaults, name another file."
+            )
+        description = Description.of(saved)
+        if not _same(description.groups["learnt"], self._description.groups["learnt"]):
+            self.spec, self._description = saved, description
 
     def _refuse(self, what: str) -> NoReturn:
         raise BnpframeError(

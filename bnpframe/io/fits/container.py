@@ -1,4 +1,8 @@
-"""The file: a posterior that xarray can open, trees of JSON and arrays beside it, and a checksum at its end."""
+"""The file: a posterior that xarray can open, trees of JSON and arrays beside it, and two checksums.
+
+The *seal*, after the end of the HDF5 file, covers every byte. HDF5 cuts it off a file that is opened for writing, so
+an attribute holds a second one, of the contents.
+"""
 
 import hashlib
 import json
@@ -18,14 +22,18 @@ import numpy as np
 import xarray as xr
 
 from ...errors import BnpframeError
+from ..retrying import patiently
 from . import posteriors
 from .posteriors import HOME, add_variable
 
-FORMAT = 1
+FORMAT = 2
 
 _VERSION = "bnpframe_format"
+_CONTENTS_DIGEST = "bnpframe_sha256"
 _SEAL = b"\nbnpframe sha256 "
 _SEAL_BYTES = len(_SEAL) + 64
+_END_ADDRESS = {0: 40, 1: 44, 2: 28, 3: 28}
+"""Where each version of HDF5's superblock holds the file's length."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,9 @@ class Contents:
     """None in a checkpoint that has no draws yet."""
     groups: dict[str, Any]
     """Trees of dicts and lists, whose leaves are JSON's values or arrays of numbers."""
+    format: int = FORMAT
+    verified: bool = True
+    """Whether a checksum vouches for it. Format 1 has only the seal."""
 
 
 def as_path(path: Any) -> Path:
@@ -92,15 +103,17 @@ def write(path: Path, contents: Contents) -> None:
         # HDF5 is given an open file, since its own locks fail on network drives.
         with partial.open("r+b") as stream:
             with h5netcdf.File(stream, "w") as file:
-                file.attrs.update({_VERSION: np.int32(FORMAT), **contents.attrs})
+                file.attrs.update({_VERSION: np.int32(contents.format), **contents.attrs})
                 groups = {"posterior": posteriors.write(file, contents.posterior), **contents.groups}
                 home = file.create_group(HOME)
                 for name, tree in groups.items():
                     _write_tree(home.create_group(name), tree)
+            with h5py.File(stream, "r+") as written:
+                written.attrs[_CONTENTS_DIGEST] = _digest_contents(written, contents.attrs)
             stream.write(_SEAL + _digest(stream, stream.seek(0, os.SEEK_END)))
             stream.flush()
             os.fsync(stream.fileno())
-        os.replace(partial, os.path.realpath(path))
+        patiently(lambda: os.replace(partial, os.path.realpath(path)))
 
 
 def read(path: Path) -> Contents:
@@ -109,15 +122,20 @@ def read(path: Path) -> Contents:
     except OSError as error:
         raise BnpframeError(f"Cannot read {str(path)!r}: {error.strerror}. Check the path.") from None
     with stream, reading(path):
-        _check(path, stream)
+        version = _read_format(path, stream)
+        sealed = _check_seal(path, stream)
         with h5py.File(stream) as file:
-            groups = {name: _read_tree(group) for name, group in file[HOME].items()}
             attrs = {name: text for name, text in file.attrs.items() if isinstance(text, str) and name[0] != "_"}
-            return Contents(attrs, posteriors.read(file, groups.pop("posterior")), groups)
+            digest = attrs.pop(_CONTENTS_DIGEST, None)
+            verified = sealed or version > 1 or digest is not None
+            if verified and not sealed and digest != _digest_contents(file, attrs):
+                raise damaged(path, "the checksum of its contents does not match")
+            groups = {name: _read_tree(group) for name, group in file[HOME].items()}
+            return Contents(attrs, posteriors.read(file, groups.pop("posterior")), groups, version, verified)
 
 
-def _check(path: Path, stream: IO[bytes]) -> None:
-    """Until the checksum is known to hold, HDF5 reads only the root's header, which has a checksum of its own."""
+def _read_format(path: Path, stream: IO[bytes]) -> int:
+    """Until the seal is known to hold, HDF5 reads only the root's header, which has a checksum of its own."""
     version = None
     if stream.read(8) == b"\x89HDF\r\n\x1a\n":
         with h5py.File(stream) as file:
@@ -131,9 +149,34 @@ def _check(path: Path, stream: IO[bytes]) -> None:
             f"{str(path)!r} has format {version}, which is newer than this release reads ({FORMAT}). "
             "Upgrade with pip install --upgrade bnpframe."
         )
-    expected = _SEAL + _digest(stream, stream.seek(0, os.SEEK_END) - _SEAL_BYTES)
+    return version
+
+
+def _check_seal(path: Path, stream: IO[bytes]) -> bool:
+    """False if the file ends just where HDF5 says that it does, and so has no seal."""
+    stream.seek(0)
+    superblock = stream.read(64)
+    at = _END_ADDRESS[superblock[8]]
+    size = stream.seek(0, os.SEEK_END)
+    if size == int.from_bytes(superblock[at : at + 8], "little"):
+        return False
+    expected = _SEAL + _digest(stream, size - _SEAL_BYTES)
     if stream.read() != expected:
         raise damaged(path, "its checksum does not match")
+    return True
+
+
+def _digest_contents(file: Any, attrs: Mapping[str, str]) -> str:
+    """Of the attributes, and of each variable's name, shape and values, wherever in the file they lie."""
+    digest = hashlib.sha256(json.dumps(attrs, sort_keys=True).encode())
+    groups = [file, *(file[HOME][name] for name in sorted(file[HOME]))]
+    for variable in (group[name] for group in groups for name in sorted(group) if name != HOME):
+        digest.update(json.dumps([variable.name, variable.shape]).encode())
+        if variable.dtype == object:
+            digest.update(b"\0".join(variable[...].tolist()))
+        elif variable.id.get_storage_size():  # a dimension with no labels holds nothing
+            digest.update(np.ascontiguousarray(variable[...], variable.dtype.newbyteorder("<")).data)
+    return digest.hexdigest()
 
 
 def _digest(stream: IO[bytes], size: int) -> bytes:

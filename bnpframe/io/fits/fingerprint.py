@@ -24,15 +24,23 @@ def _parts(model: Structure) -> Iterator[tuple[str, Sequence[str], Any]]:
         yield "covariates of the mixing weights", design.on.columns, design.on.values
 
 
-def _sketch(values: np.ndarray) -> np.ndarray:
+def sketch_columns(values: np.ndarray) -> np.ndarray:
     """For each column: its mean size, its mean, and its mean under weights that depend on the rows' order."""
     probe = np.cos(np.arange(len(values)))
     columns = (np.nan_to_num(c.astype(float), posinf=0, neginf=0) for c in (values.T if values.ndim > 1 else [values]))
     return np.array([(np.abs(c).mean(), c.mean(), (c * probe).sum() / len(c) ** 0.5) for c in columns]).reshape(-1, 3)
 
 
+def agree(saved: np.ndarray, rebuilt: np.ndarray) -> np.ndarray:
+    """For each column of two sketches. A constant one is centred to rounding error, which has no size of its own."""
+    return (np.abs(rebuilt - saved) <= TOLERANCE * saved[:, :1] + 1e-12).all(axis=1)
+
+
 def fingerprint(model: Structure) -> list[dict[str, Any]]:
-    return [{"part": part, "columns": list(names), "sketch": _sketch(values)} for part, names, values in _parts(model)]
+    return [
+        {"part": part, "columns": list(names), "sketch": sketch_columns(values)}
+        for part, names, values in _parts(model)
+    ]
 
 
 def first_difference(saved: list[dict[str, Any]], model: Structure) -> str | None:
@@ -42,7 +50,6 @@ def first_difference(saved: list[dict[str, Any]], model: Structure) -> str | Non
         rebuilt, sketch = now.pop(entry["part"], None), entry["sketch"]
         if rebuilt is None or rebuilt["columns"] != entry["columns"] or rebuilt["sketch"].shape != sketch.shape:
             return entry["part"]
-        # A constant column is centred to rounding error, which has no size of its own to compare with.
-        if not (np.abs(rebuilt["sketch"] - sketch) <= TOLERANCE * sketch[:, :1] + 1e-12).all():
+        if not agree(sketch, rebuilt["sketch"]).all():
             return entry["part"]
     return next(iter(now), None)

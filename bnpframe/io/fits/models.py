@@ -1,6 +1,5 @@
 """A model as JSON, and the way back to a `Specification`."""
 
-import ast
 import warnings
 from dataclasses import fields
 from typing import Any
@@ -11,9 +10,8 @@ from ... import registry
 from ...assembly.choices import Choices, make
 from ...assembly.specification import Specification, check_shareable
 from ...errors import BnpframeError
-from ...formula.code import dotted, read_weights
-from ...formula.syntax import parse, parse_covariates
 from .cells import Unsavable, decode_cell, encode_cell
+from .learnt import decode_learnt
 
 Tree = dict[str, Any]
 
@@ -22,18 +20,17 @@ _SINGLE = ("kernel", "link", "coef")
 
 def encode_model(spec: Specification) -> Tree:
     encoder, choices = spec.encoder, spec.choices
-    check_shareable(
-        encoder.formula, weights=encoder.weights, on=choices.on, columns=encoder.data.columns, context=spec.context
-    )
+    with registry.preferring(encoder.plugins):
+        check_shareable(
+            encoder.formula, weights=encoder.weights, on=choices.on, columns=encoder.data.columns, context=spec.context
+        )
     return {
         "formula": encoder.formula,
         "weights": encoder.weights,
         "missing": spec.missing,
         "priors": {group: _encode_plugin("prior", prior) for group, prior in choices.priors.items()},
         **{kind: _encode_plugin(kind, getattr(choices, kind)) for kind in _SINGLE},
-        "transforms": [
-            {"name": name, "package": registry.find("transform", name).package} for name in _transforms(spec)
-        ],
+        "transforms": [{"name": name, "package": package} for _, name, package in encoder.plugins],
     }
 
 
@@ -56,16 +53,6 @@ def _encode_plugin(kind: str, plugin: Any) -> Tree:
     return {"name": entry.name, "package": entry.package, "options": options}
 
 
-def _transforms(spec: Specification) -> list[str]:
-    encoder, on = spec.encoder, spec.choices.on
-    factors = [*parse(encoder.formula).written, *(parse_covariates(on).written if isinstance(on, str) else ())]
-    if encoder.weights is not None:
-        factors.append(read_weights(encoder.weights, encoder.data.columns))
-    nodes = (node for factor in factors if factor.tree for node in ast.walk(factor.tree))
-    called = {dotted(node.func) for node in nodes if isinstance(node, ast.Call)}
-    return [name for name in registry.names("transform") if name in called]
-
-
 def plugins_of(model: Tree) -> list[tuple[str, str, str]]:
     """The kind, name and package of each plugin that it uses."""
     used = [("prior", prior) for prior in model["priors"].values()] + [(kind, model[kind]) for kind in _SINGLE]
@@ -77,12 +64,31 @@ def _decode_plugin(kind: str, tree: Tree) -> Any:
     return make(kind, tree["name"], {name: decode_cell(value) for name, value in tree["options"].items()})
 
 
-def decode_model(model: Tree, data: pd.DataFrame) -> Specification:
-    """No text of the model is evaluated before it has passed the allowlist."""
+def with_added_options(model: Tree) -> Tree:
+    """The model as this release would write it, with the options that its plugins have gained since."""
+
+    def again(kind: str, tree: Tree) -> Tree:
+        return _encode_plugin(kind, _decode_plugin(kind, tree))
+
+    with registry.preferring(plugins_of(model)):
+        priors = {group: again("prior", prior) for group, prior in model["priors"].items()}
+        return model | {"priors": priors} | {kind: again(kind, model[kind]) for kind in _SINGLE}
+
+
+def decode_choices(model: Tree, data: pd.DataFrame) -> Choices:
+    """No text of the model is to be evaluated before this has passed it through the allowlist."""
     formula, weights = model["formula"], model["weights"]
     check_shareable(formula, weights=weights, columns=data.columns)
     priors = {group: _decode_plugin("prior", prior) for group, prior in model["priors"].items()}
     choices = Choices(priors, *(_decode_plugin(kind, model[kind]) for kind in _SINGLE))
     check_shareable(formula, weights=weights, on=choices.on, columns=data.columns)
-    with warnings.catch_warnings(action="ignore"):  # they were given when the model was first built
-        return Specification(formula, data, choices, weights, model["missing"], {})
+    return choices
+
+
+def decode_model(model: Tree, data: pd.DataFrame, learnt: Tree) -> Specification:
+    # Any warnings were given when the model was first built.
+    with registry.preferring(plugins_of(model)), warnings.catch_warnings(action="ignore"):
+        choices = decode_choices(model, data)
+        return Specification(
+            model["formula"], data, choices, model["weights"], model["missing"], {}, *decode_learnt(learnt)
+        )
