@@ -238,7 +238,7 @@ def test_value_labels(writer, tmp_path):
 
 def test_reading_loads_no_heavy_library():
     code = (
-        "import io, sys, bnpframe as bnp, bnpframe.tables; bnp.read_table(io.BytesIO(b'a,b\\n1,2'));"
+        "import io, sys, bnpframe as bnp; bnp.read_table(io.BytesIO(b'a,b\\n1,2'));"
         "bnp.datasets.load('topo'); print({'matplotlib', 'statsmodels', 'numba'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

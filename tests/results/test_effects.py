@@ -8,7 +8,8 @@ from scipy import optimize, special
 
 import bnpframe as bnp
 from bnpframe.engine import trace
-from bnpframe.predict import budget, effects, laws
+from bnpframe.predict import budget, effects
+from bnpframe.responses import laws
 
 DATA = table()
 Z = special.ndtri(0.8)
