@@ -23,7 +23,10 @@ TIERS = {
     "samplers/test_grid.py": SLOW,
     "samplers/test_kit.py": SLOW,
     "samplers/test_kit.py::test_priors_against_their_published_laws?dp": QUICK,
-    "samplers/test_regression.py::test_ordinal_links_agree_with_statsmodels": SLOW,
+    "samplers/test_regression.py": SLOW,
+    "samplers/test_regression.py::test_conjugate_linear_model": QUICK,
+    "samplers/test_regression.py::test_crossed_terms_with_known_variances": QUICK,
+    "samplers/test_regression.py::test_the_independence_move_alone": QUICK,
     "storage/test_checkpoint.py::test_a_killed_run_resumes": SLOW,
     "test_choosing.py::test_calibrating": SLOW,
     "test_choosing.py::test_a_spread_out_of_reach": SLOW,
@@ -34,6 +37,9 @@ TIERS = {
     "data/test_round_trip.py::test_delimited_text": SLOW,
     "*_no_heavy_library": SLOW,
     "plots/test_every_plot.py::test_the_remaining_plots": SLOW,
+    "plots/test_every_plot.py::test_the_plots_that_suit": SLOW,
+    "plots/test_every_plot.py::test_the_plots_that_suit*groups": QUICK,
+    "cli/test_commands.py::test_report": SLOW,
     "results/test_closed_forms.py::test_loo_of_a_mixture": SLOW,
     # Sticks, and weights that depend on covariates
     "*::*[[]*sticks": SLOW,
@@ -52,6 +58,7 @@ TIERS = {
     "awkward/test_covariates.py::test_requests_too_large_for_memory": SLOW,
     "awkward/test_covariates.py::test_very_many_clusters": SLOW,
     "results/test_results.py::test_the_summary_never_holds_rows_by_draws": SLOW,
+    "storage/test_round_trip.py::test_a_chain_in_shards": SLOW,
     "results/test_ties.py::test_ties_that_the_fit_smooths_over": SLOW,
 }
 """Patterns for how a test's node id begins, after `tests/`. The last that matches decides."""
