@@ -166,20 +166,10 @@ def by_view(target):
     target.reshape(-1, 1)[0, 0] = 0.0
 
 
-@compiled
-def by_ravel(target):
-    target.ravel()[0] = 0.0
-
-
-@compiled
-def by_sorting(target):
-    target.sort()
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "step",
-    [by_index, by_slice, by_helper, by_operator, by_fill, by_view, by_ravel, by_sorting],
+    [by_index, by_slice, by_helper, by_operator, by_fill, by_view],
     ids=lambda step: step.__name__,
 )
 def test_every_way_of_writing_the_response(step):
@@ -412,6 +402,26 @@ def test_a_stray_self(plugin):
 @compiled
 def mistyped(beta):
     return beta.lenght
+
+
+@compiled
+def squares(values):
+    return np.sum(values * values)
+
+
+@compiled
+def allocates(score):
+    score[0] = squares(score)
+
+
+@compiled
+def ravels(gram):
+    gram.ravel()[0] = 0.0
+
+
+@pytest.mark.parametrize("step", [allocates, ravels], ids=lambda step: step.__name__)
+def test_a_step_that_makes_an_array(step):
+    refused(f"(?s){step.__name__}.*makes a new array", coef=coef(lambda plan: plan.step(step, Phase.HYPER)))
 
 
 def test_steps_that_cannot_run():

@@ -24,7 +24,8 @@ def argument_type(argument: Argument, read_only: Container[Variable] = ()) -> An
     return GENERATOR if argument == "rng" else INT
 
 
-def _entry(step: Step) -> Callback:
+def compile_entry(step: Step) -> Callback:
+    """The step as a sweep calls it."""
     kinds, owner = tuple(map(argument_type, step.arguments)), f"the step {step.name}"
     found = entry(step.function, kinds, owner)
     try:
@@ -45,7 +46,7 @@ class Compiled:
 
     def __init__(self, steps: Sequence[Step]) -> None:
         self._memory = Memory()
-        self._steps = [(step, self._memory.cells(_entry(step)), list(leaves(step.arguments))) for step in steps]
+        self._steps = [(step, self._memory.cells(compile_entry(step)), list(leaves(step.arguments))) for step in steps]
         used = {leaf for _, _, taken in self._steps for leaf in taken if isinstance(leaf, Variable)}
         self._constants = {leaf: self._memory.cells(leaf.value) for leaf in used if not leaf.mutable}
 

@@ -99,6 +99,11 @@ def specialize(function: Any, signature: Any, owner: str) -> Any:
                 function.compile(signature)
     except (NumbaError, TypeError) as error:
         reason = str(error).replace("Failed in nopython mode pipeline (step: nopython frontend)\n", "")
+        if "NRT required" in reason or "Only accept returning of array" in reason:
+            reason = (
+                "It makes a new array, as np.zeros, ravel, sort or arithmetic on whole arrays does, and a sweep "
+                "cannot allocate. Loop over the entries, and declare any scratch array with plan.state."
+            )
         raise BnpframeError(f"Numba cannot compile {owner}:\n{reason.partition('During:')[0].strip()}") from None
     return types.FunctionType(function.overloads[arguments].signature)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import BnpframeError
-from .calls import argument_type
+from .calls import argument_type, compile_entry
 from .jit import INTERPRETED, specialize
 from .plan import Duty, Plan, Step, Variable, contents, leaves, owner_of, visible
 
@@ -19,11 +19,11 @@ def check_writes(step: Step) -> None:
     """Refuse a step that does not compile, or that writes what it may only read."""
     if INTERPRETED:
         return
+    compile_entry(step)  # first, because a helper may allocate or not as its first caller does
     arrays = (leaf for leaf in leaves(step.arguments) if isinstance(leaf, Variable))
     guarded = [each for each in arrays if isinstance(each.value, np.ndarray) and each not in step.writable]
     if not _complaint(step, guarded):
         return
-    _compile(step, ())
     if names := [repr(_short_name(each)) for each in guarded if _WRITE.search(_complaint(step, [each]))]:
         raise BnpframeError(
             f"The step {step.name} of {step.owner} writes {' and '.join(names)}, which it may only read in "

@@ -34,7 +34,10 @@ def test_with_other_options(name, options):
 
 @compiled
 def shape_is_short(rng, beta, variances):
-    variances[0] = (2 + np.sum(beta * beta) / 2) / draw_gamma(rng, 3 + (beta.size - 1) / 2)
+    squares = 0.0
+    for value in beta:
+        squares += value**2
+    variances[0] = (2 + squares / 2) / draw_gamma(rng, 3 + (beta.size - 1) / 2)
 
 
 @compiled
