@@ -72,6 +72,7 @@ def _check_joint(coef: CoefPrior, formula: str, draws: int) -> bool:
     return True
 
 
+@np.errstate(over="ignore")  # a wrong sampler may drift without bound
 def _statistics(beta: np.ndarray, sigma2: np.ndarray) -> dict[str, np.ndarray]:
     """The margins, and what shows their dependence."""
     return {

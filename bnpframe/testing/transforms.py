@@ -4,7 +4,6 @@ import copy
 import functools
 import inspect
 from collections.abc import Callable
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ import pandas as pd
 from .. import registry
 from ..errors import BnpframeError
 from ..formula import calling
+from ..io.fits.learnt import can_be_saved
 from ..protocols.transform import ColumnTransform, Memory
 from .contract import require
 
@@ -62,8 +62,8 @@ def _check_columns(plugin: Any, data: pd.DataFrame, args: tuple[Any, ...], optio
     other: Memory = {}
     first, again = run(every, memory), run(every, other)
     for key, value in memory.items():
-        problem = f"memory[{key!r}] cannot be saved. Keep numbers, text, arrays, and lists, tuples and dicts of them."
-        require(_can_be_saved({key: value}), plugin, problem)
+        problem = f"memory[{key!r}] cannot be saved. Keep numbers, text, arrays, tables, and lists and dicts of them."
+        require(can_be_saved({key: value}), plugin, problem)
     same = _identical(first, again) and _identical(memory, other)
     require(same, plugin, "two calls gave different answers. Seed any random numbers.")
     if plugin.ordered:
@@ -93,18 +93,8 @@ def _watched(plugin: ColumnTransform) -> ColumnTransform:
     return ColumnTransform(function, plugin.ordered)
 
 
-def _can_be_saved(value: Any) -> bool:
-    if isinstance(value, dict):
-        return all(map(_can_be_saved, [*value, *value.values()]))
-    if isinstance(value, np.ndarray):
-        return value.dtype.kind in "biufU" or all(map(_can_be_saved, value.flat))
-    if isinstance(value, list | tuple):
-        return all(map(_can_be_saved, value))
-    return value is None or isinstance(value, Real | str | np.bool_)
-
-
 def _identical(one: Any, other: Any) -> bool:
-    if isinstance(one, pd.DataFrame | pd.Series):
+    if isinstance(one, pd.DataFrame | pd.Series | pd.Index):
         return bool(one.equals(other))
     if isinstance(one, dict):
         return _identical(list(one.items()), list(other.items()))

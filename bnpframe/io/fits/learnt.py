@@ -39,6 +39,14 @@ def decode_learnt(tree: Tree) -> tuple[Resolved, Learnt]:
     return Resolved(priors, saved=True), Learnt(tree["kept"], memories)
 
 
+def can_be_saved(value: Any) -> bool:
+    try:
+        _encode(value)
+    except (Unsavable, BnpframeError, RecursionError):
+        return False
+    return True
+
+
 def _encode(value: Any) -> Any:
     """A dict for a collection, an array or a table, and otherwise a cell."""
     kind = type(value)
