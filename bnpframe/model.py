@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from .assembly import equations
-from .assembly.choices import Choices
+from .assembly.choices import Choices, refuse_family
 from .assembly.prior_draws import draw_responses
 from .assembly.specification import Specification
 from .engine.progress import Progress
@@ -25,6 +25,7 @@ from .predict import budget
 from .predict.prediction import row_labels
 from .predict.simulation import as_responses
 from .protocols.coef import CoefPrior
+from .protocols.count_kernel import CountKernel
 from .protocols.kernel import Kernel
 from .protocols.link import Link
 from .protocols.prior import Prior
@@ -39,8 +40,9 @@ class Model:
         data: A pandas or polars frame, a dict of columns, or a file's path. It is never modified.
         prior: The law of the bar terms' effects: a name, `bnp.prior(...)`, or a dict by grouping factor.
             With a mixture prior and no bar, every coefficient is mixed over rows.
-        kernel: The law of the errors: a name or `bnp.kernel(...)`.
-        link: How the latent response shows itself: a name or `bnp.link(...)`.
+        kernel: The law of the errors, or of a count: a name or `bnp.kernel(...)`.
+        link: How the latent response shows itself: a name or `bnp.link(...)`. By default it is the log for
+            counts, and otherwise the identity.
         coef: The prior on the coefficients: a name or `bnp.coef(...)`.
         weights: The rows' precisions: a column, an expression such as `"1/vi"`, or an array.
         missing: `"drop"` rows with a missing value, or `"raise"`.
@@ -52,12 +54,17 @@ class Model:
         data: Any,
         *,
         prior: str | Prior | Mapping[str, str | Prior] = "normal",
-        kernel: str | Kernel = "normal",
-        link: str | Link = "identity",
+        kernel: str | Kernel | CountKernel = "normal",
+        link: str | Link | None = None,
         coef: str | CoefPrior | None = None,
         weights: Any = None,
         missing: str = "drop",
+        **unknown: Any,
     ) -> None:
+        if "family" in unknown:
+            refuse_family(unknown["family"])
+        if unknown:
+            raise TypeError(f"Model() got an unexpected keyword argument {next(iter(unknown))!r}")
         if not isinstance(formula, str):
             raise BnpframeError(f"The first argument is the formula, such as 'y ~ x', not a {type(formula).__name__}.")
         choices = Choices.resolve(parse(formula).groups, prior, kernel, link, coef)

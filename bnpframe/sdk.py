@@ -10,6 +10,7 @@ from .engine.plan import Phase, Plan
 from .errors import BnpframeError, BnpframeWarning, did_you_mean, warn
 from .protocols.binding import encode_hyperpriors
 from .protocols.coef import Coefficients, CoefPrior, Gaussian, GaussianCoefPrior, verbatim
+from .protocols.count_kernel import CountKernel
 from .protocols.covariate_prior import CovariatePrior
 from .protocols.kernel import Kernel
 from .protocols.link import ContinuousLink, DiscreteLink
@@ -20,7 +21,7 @@ from .protocols.transform import Column, ColumnName, Memory, Numbers, column_tra
 from .protocols.urn_prior import UrnPrior
 from .registry import hookimpl
 from .samplers.arrays import Array, Rng
-from .samplers.gaussian.coefficients import select_and_draw
+from .samplers.gaussian.coefficients import select_and_draw, select_reversibly
 from .samplers.hyperparameters import log_hyperprior
 from .samplers.linalg import draw_gaussian
 from .samplers.polya_gamma import polya_gamma
@@ -38,6 +39,7 @@ __all__ = [
     "Column",
     "ColumnName",
     "ContinuousLink",
+    "CountKernel",
     "CovariatePrior",
     "DiscreteLink",
     "Distribution",
@@ -77,6 +79,7 @@ __all__ = [
     "plot_axes",
     "polya_gamma",
     "select_and_draw",
+    "select_reversibly",
     "support",
     "truncated_normal",
     "try_tags",

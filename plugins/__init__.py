@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from bnpframe.sdk import CoefPrior, ContinuousLink, DiscreteLink, Kernel, Prior, hookimpl
+from bnpframe.sdk import CoefPrior, ContinuousLink, CountKernel, DiscreteLink, Kernel, Prior, hookimpl
 
 from .coefs import conjugate, spike_slab
 from .coefs import normal as normal_coefs
-from .kernels import laplace, student_t
+from .kernels import gumbel, laplace, logistic, negative_binomial, poisson, student_t
 from .kernels import normal as normal_kernel
-from .links import identity, log, logit, ordered_logit, ordered_probit, probit
+from .links import cloglog, identity, log, logit, ordered_cloglog, ordered_logit, ordered_probit, probit
 from .priors import beta_two, dp, geometric, infinite_probits, logit_sticks, nig, normal, pitman_yor, stable
 from .transforms import TRANSFORMS
 
@@ -34,8 +34,16 @@ def bnpframe_coefs() -> dict[str, type[CoefPrior]]:
 
 
 @hookimpl
-def bnpframe_kernels() -> dict[str, type[Kernel]]:
-    return {"normal": normal_kernel.Normal, "student_t": student_t.StudentT, "laplace": laplace.Laplace}
+def bnpframe_kernels() -> dict[str, type[Kernel | CountKernel]]:
+    return {
+        "normal": normal_kernel.Normal,
+        "student_t": student_t.StudentT,
+        "laplace": laplace.Laplace,
+        "logistic": logistic.Logistic,
+        "gumbel": gumbel.Gumbel,
+        "poisson": poisson.Poisson,
+        "negative_binomial": negative_binomial.NegativeBinomial,
+    }
 
 
 @hookimpl
@@ -45,8 +53,10 @@ def bnpframe_links() -> dict[str, type[ContinuousLink | DiscreteLink]]:
         "log": log.Log,
         "probit": probit.Probit,
         "logit": logit.Logit,
+        "cloglog": cloglog.Cloglog,
         "ordered_probit": ordered_probit.OrderedProbit,
         "ordered_logit": ordered_logit.OrderedLogit,
+        "ordered_cloglog": ordered_cloglog.OrderedCloglog,
     }
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Literal, Self
+from typing import Any, Literal, NoReturn, Self
 
 from .. import registry
 from ..dist import InverseGamma
@@ -10,6 +10,7 @@ from ..errors import BnpframeError, did_you_mean
 from ..formula import ROWS
 from ..protocols.binding import title
 from ..protocols.coef import CoefPrior
+from ..protocols.count_kernel import CountKernel
 from ..protocols.kernel import Kernel
 from ..protocols.link import ContinuousLink, DiscreteLink, Link
 from ..protocols.plugin import Plugin, check_decorated
@@ -17,7 +18,7 @@ from ..protocols.prior import Prior
 
 BASES: dict[str, tuple[type, ...]] = {
     "prior": (Prior,),
-    "kernel": (Kernel,),
+    "kernel": (Kernel, CountKernel),
     "link": (ContinuousLink, DiscreteLink),
     "coef": (CoefPrior,),
 }
@@ -43,7 +44,7 @@ def prior(name: str, /, **options: Any) -> Prior:
     return make("prior", name, options)
 
 
-def kernel(name: str, /, **options: Any) -> Kernel:
+def kernel(name: str, /, **options: Any) -> Kernel | CountKernel:
     """A kernel with options, such as `kernel("student_t", df=4)`."""
     return make("kernel", name, options)
 
@@ -58,6 +59,34 @@ def coef(name: str, /, **options: Any) -> CoefPrior:
     return make("coef", name, options)
 
 
+FAMILIES = {
+    "poisson": "kernel='poisson'",
+    "nb": "kernel='negative_binomial'",
+    "neg": "kernel='negative_binomial'",
+    "zeroinflated": "kernel='poisson' with prior='dp'",
+    "quasipoisson": "kernel='negative_binomial'",
+    "binomial": "link='logit', with cbind(successes, failures) as the response if a row has several trials",
+    "bernoulli": "link='logit'",
+    "cumulative": "link='ordered_logit'",
+    "gaussian": "kernel='normal', which is the default",
+    "normal": "kernel='normal', which is the default",
+    "student": "kernel='student_t'",
+    "lognormal": "link='log'",
+    "gamma": "link='log'",
+    "weibull": "link='log' with kernel='gumbel'",
+    "loglogistic": "link='log' with kernel='logistic'",
+}
+"""How other packages' families begin, and our spelling of each."""
+
+
+def refuse_family(family: Any) -> NoReturn:
+    name = family if isinstance(family, str) else getattr(family, "__name__", type(family).__name__)
+    folded = "".join(filter(str.isalpha, name)).lower()
+    ours = next((spelling for start, spelling in FAMILIES.items() if folded.startswith(start)), None)
+    advice = f"For {name!r}, write {ours}." if ours else "bnp.plugins() lists them."
+    raise BnpframeError(f"Model has no family=: a kernel and a link describe the response. {advice}")
+
+
 def as_plugin(kind: str, value: Any) -> Any:
     if isinstance(value, str):
         return make(kind, value, {})
@@ -70,18 +99,16 @@ def as_plugin(kind: str, value: Any) -> Any:
 class Choices:
     priors: dict[str, Prior]
     """By grouping factor, the implicit term over rows included."""
-    kernel: Kernel
+    kernel: Kernel | CountKernel
     link: Link
     coef: CoefPrior
 
     @classmethod
     def resolve(cls, groups: tuple[str, ...], prior: Any, kernel: Any, link: Any, coef: Any) -> Self:
-        chosen = (
-            as_plugin("kernel", kernel),
-            as_plugin("link", link),
-            as_plugin("coef", DEFAULT if coef is None else coef),
-        )
-        return cls(_priors(groups, prior), *chosen)
+        kernel = as_plugin("kernel", kernel)
+        usual_link = "log" if isinstance(kernel, CountKernel) else "identity"
+        link = as_plugin("link", usual_link if link is None else link)
+        return cls(_priors(groups, prior), kernel, link, as_plugin("coef", DEFAULT if coef is None else coef))
 
     @property
     def plugins(self) -> list[Plugin]:
@@ -101,6 +128,7 @@ class Choices:
 
     def variance_group(self) -> str | None:
         """The term whose atoms carry their own variances. Refuses what the coefficient prior rules out."""
+        assert isinstance(self.kernel, Kernel)
         asked, sigma2 = self.kernel.heteroscedastic, self.kernel.sigma2
         mixtures = [group for group, prior in self.priors.items() if prior.clusters]
         if asked is None:

@@ -24,7 +24,9 @@ def build_plan(model: Structure) -> Plan:
 
 def _declare(model: Structure) -> Plan:
     plan, context, response = Plan(), model.context, model.response
-    plan.constant(row_weights=response.weights, n_rows=model.n_rows, shards=context.shards)
+    plan.constant(
+        row_weights=response.weights, n_rows=model.n_rows, shards=context.shards, conjugate=response.conjugate
+    )
     response.declare(plan)
     response.variance.declare(plan)
     model.fixed.declare_arrays(plan)
@@ -39,9 +41,9 @@ def _declare(model: Structure) -> Plan:
     for add_steps in adders:
         add_steps()
     if response.variance.learnt:
-        if not context.summarized:
+        if response.conjugate and not context.summarized:
             plan.step(variance.sum_squares, Phase.HYPER, shards=context.shards)
-        response.variance.add_steps(plan)
+        response.variance.add_steps(plan, response.conjugate)
     return plan
 
 

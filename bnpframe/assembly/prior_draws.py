@@ -17,7 +17,7 @@ def draw_responses(model: Structure, rng: np.random.Generator) -> np.ndarray:
             values, variances = term.draw_from_prior(common, rng)
             latent += values
             sigma2 = sigma2 if variances is None else variances
-        options = np.array(list(draw_parameters(response.noise, rng).values()), dtype=float)
+        options = np.array(list(draw_parameters(response.noise or response.kernel, rng).values()), dtype=float)
         latent += np.sqrt(sigma2 / response.weights) * response.draw_errors(options, latent.shape, rng)
     if not np.isfinite(latent).all():
         raise BnpframeError(

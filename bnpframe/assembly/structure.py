@@ -34,6 +34,7 @@ class Structure:
             offset=design.offset,
             weights=design.weights,
             variance_group=resolved.value("variance_group", choices.variance_group) if kind.has_scale else None,
+            has_bars=bool(design.terms),
             mixed_rows=ROWS in choices.priors and choices.priors[ROWS].clusters,
             local=design.on is not None,
             resolved=resolved,

@@ -88,7 +88,7 @@ def _errors(rows: Query, y: np.ndarray) -> tuple[np.ndarray, ...]:
 
     def measure(chunk: slice) -> tuple[np.ndarray, ...]:
         law, seen = RowLaws(predictor, chunk), ~np.isnan(y[chunk])
-        mean, variance = law.moments(latent)
+        mean, variance = response.residual_moments(law)
         fitted = mean.mean(axis=1)
         raw, errors = y[chunk] - fitted, y[chunk][seen, None] - mean[seen]
         squares = 2 * raw[seen] @ errors - raw[seen] @ raw[seen]

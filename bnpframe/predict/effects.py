@@ -76,6 +76,10 @@ def _evaluate(
     """The functional at each point of the grid, and the positions of the draws that it used."""
     grid = _grid(focal)
     backgrounds = [background(fit.spec.encoder, others, focal) for fit in fits]
+    if functional.needs_weight and np.ndim(weight) == 0 and weight == 1:
+        raise BnpframeError(
+            f"what={functional.name!r} is about the number of successes. Give the trials, as in weight=20."
+        )
     precision = read_weight(fits[0], weight, np.ones(1, bool))
 
     def rows_at(points: pd.DataFrame) -> list[Query]:

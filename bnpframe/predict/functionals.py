@@ -4,7 +4,7 @@ from typing import Any
 
 from ..errors import BnpframeError, did_you_mean
 from ..responses import Response
-from ..responses.functionals import MOMENTS, NAMES, Functional, OfLatent
+from ..responses.functionals import MOMENTS, NAMES, Functional
 from ..responses.grids import numbers
 
 DEFAULT_QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
@@ -29,7 +29,7 @@ def read_functional(response: Response, what: str | None, y: Any, q: Any, latent
     levels = numbers(DEFAULT_QUANTILES if q is None else q, "q") if name == "quantile" else None
     if levels is not None and not ((levels > 0) & (levels < 1)).all():
         raise BnpframeError(f"q= must lie strictly between 0 and 1, not {q!r}.")
-    found = response.on_a_line(OfLatent, name, y, levels, latent) if latent else response.functional(name, y, levels)
+    found = (response.latent_functional if latent else response.functional)(name, y, levels)
     if name in MOMENTS and (why := response.missing_moment(order := 1 + MOMENTS.index(name), latent)):
         hint = "" if response.missing_moment(order, latent=True) else ", or latent=True"
         raise BnpframeError(f"The predictive {name} is infinite: {why}. Use what='median' or what='quantile'{hint}.")

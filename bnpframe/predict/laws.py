@@ -5,9 +5,8 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from ..engine.jit import call
 from ..responses.laws import Components, Law, Moments, central, chunks, log_mean
-from . import budget, probabilities
+from . import budget
 from .predictor import Predictor
 
 
@@ -17,6 +16,7 @@ class RowLaws:
     def __init__(self, predictor: Predictor, rows: slice) -> None:
         self._predictor, self._rows, self.draws = predictor, rows, predictor.draws
         self.drawn = predictor.drawn
+        self.weight = predictor.rows.weight[rows]
 
     @cached_property
     def components(self) -> Components:
@@ -25,13 +25,11 @@ class RowLaws:
     def log_mass(self, lower: np.ndarray, upper: np.ndarray, latent: bool = True) -> np.ndarray:
         if not latent:
             return self._predictor.response.log_mass(self, lower, upper)
-        shape = self._predictor.shape
         lower, upper = (np.array(bound, dtype=float, order="C") for bound in np.broadcast_arrays(lower, upper))
-        parts = Components(*(np.require(values, requirements="W") for values in self.components))
-        work = np.empty((3, parts.mean.shape[2] * max(1, len(shape.node_weights)) + probabilities.LANES))
-        out = np.empty((*parts.mean.shape[:2], lower.shape[2]))
-        call(probabilities.log_mass, parts, shape, *self._predictor.callbacks, lower, upper, work, out)
-        return out
+        return self._predictor.errors.log_mass(self.components, lower, upper)
+
+    def has_new_units(self) -> np.ndarray:
+        return self._predictor.rows.new_units[self._rows]
 
     def moments(self, latent: bool) -> Moments:
         return self._predictor.moments(self._rows) if latent else self._predictor.response.moments(self)
@@ -55,6 +53,9 @@ class AveragedLaw:
 
         with np.errstate(invalid="ignore"):  # NaN marks the points that were not asked for
             return reduce(np.logaddexp, budget.in_parallel(total, self._chunks))[None]
+
+    def has_new_units(self) -> np.ndarray:
+        return np.array([any(self._predictor.rows.new_units[rows].any() for rows, _ in self._chunks)])
 
     def moments(self, latent: bool) -> Moments:
         """Sums are taken about the first row's mean, so that a large mean does not swamp the variance."""
@@ -81,6 +82,9 @@ class PooledLaws:
         return np.concatenate(
             [law.log_mass(low, high, latent) for law, low, high in zip(self._laws, *pieces, strict=True)], axis=1
         )
+
+    def has_new_units(self) -> np.ndarray:
+        return np.any([law.has_new_units() for law in self._laws], axis=0)
 
     def moments(self, latent: bool) -> Moments:
         means, variances = zip(*(law.moments(latent) for law in self._laws), strict=True)

@@ -58,8 +58,7 @@ def read_weight(fit: Fit, weight: Any, kept: np.ndarray) -> np.ndarray:
         values = np.array([np.nan])
     if not (np.isfinite(values) & (values > 0)).all():
         raise BnpframeError(f"weight is a precision: a positive number, or one for each row, not {weight!r:.60}.")
-    if not fit.model.response.has_scale and (values != 1).any():
-        raise BnpframeError("weight has no part under a binary or ordinal link, which fixes the errors' scale.")
+    fit.model.response.check_weights(values)
     return values
 
 
@@ -98,8 +97,8 @@ def to_dataset(
         coords |= {"chain": np.arange(chains), "draw": positions}
     attrs = {"what": functional.name, "response": functional.response.recorded.name, "latent": int(functional.latent)}
     attrs |= {"level": level, "draws_used": chains * len(positions), "draws_total": chains * fits[0].draws}
-    if functional.median_over_draws:
-        attrs["note"] = f"The posterior predictive {functional.name} is infinite; this is its median over draws."
+    if functional.note:
+        attrs["note"] = functional.note
     return xr.Dataset(variables, {name: (name, axis) for name, axis in coords.items()}, attrs)
 
 
@@ -111,13 +110,16 @@ def predict(
     fits: Sequence[Fit], data: Any, functional: Functional, groups: str, weight: Any, level: float, keep_draws: bool
 ) -> xr.Dataset:
     check_level(level)
-    designs = [encode(fit, data, groups) for fit in fits]
+    own_weights = functional.needs_weight and np.ndim(weight) == 0 and weight == 1
+    designs = [encode(fit, data, groups, response=own_weights) for fit in fits]
     kept, size, points = designs[0].kept, designs[0].n_rows, len(functional.points)
     if any(not np.array_equal(design.kept, kept) for design in designs):
         raise BnpframeError("The pooled fits used different rows, so give predict() the rows that you want.")
     budget.check_size(3 * len(kept) * points, "These predictions", "Ask for fewer rows or points at a time.")
     rows = [
-        Query(fit, design, read_weight(fit, _aligned(weight, design.index), kept))
+        Query.observed(fit, design)
+        if own_weights
+        else Query(fit, design, read_weight(fit, _aligned(weight, design.index), kept))
         for fit, design in zip(fits, designs, strict=True)
     ]
     width = max(each.width(functional.from_moments) for each in rows)

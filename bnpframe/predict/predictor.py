@@ -5,19 +5,13 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import special
 
-from ..engine.jit import Callback
 from ..errors import BnpframeError
 from ..fitting.fit import Fit
 from ..formula import Design
-from ..protocols import noise
 from ..responses.laws import Components, Moments
 from ..terms.base import AskedRows, Part
-from .probabilities import KernelShape
-
-NODES = np.arange(-7, 7.01, 0.5)
-"""Normal scores of the quantiles at which the noise's scale is integrated, by the trapezoid rule."""
+from .errors import errors_of
 
 MOST_COMPONENTS = 200_000
 
@@ -35,15 +29,22 @@ class Query:
     @classmethod
     def observed(cls, fit: Fit, design: Design, own_cluster: bool = False) -> Self:
         """Rows with their own weights."""
-        return cls(fit, design, 1.0 if design.weights is None else design.weights, own_cluster=own_cluster)
+        return cls(fit, design, fit.model.response.row_weights(design), own_cluster=own_cluster)
 
     @property
     def stride(self) -> int:
         """Known units need their effects or labels, which may have been kept for only every so many draws."""
         return max(term.stride(self.asked) for term in self.fit.model.terms)
 
+    @cached_property
+    def new_units(self) -> np.ndarray:
+        """The rows for which some bar term has no atom in the draws."""
+        return np.any([np.zeros(self.size, bool), *(~term.known(self.asked) for term in self.fit.model.bars)], axis=0)
+
     def width(self, moments_only: bool = False) -> int:
         """About how many components each row has in each draw."""
+        errors = self.fit.model.response.noise
+        moments_only &= errors is None or errors.normal_mixture
         widths = [term.width(self.asked, moments_only) for term in self.fit.model.terms]
         if (width := math.prod(widths)) > MOST_COMPONENTS:
             raise BnpframeError(
@@ -65,28 +66,8 @@ class Predictor:
         self.terms = [term.values(rows.asked, positions) for term in fit.model.terms]
         self.drawn = self.response.parameters(self.kept, fit.coefficients[fit.flat(positions)])
         """The response's own parameters."""
-
-    @cached_property
-    def callbacks(self) -> tuple[Callback, Callback]:
-        return noise.log_pdf(self.response.noise), noise.log_cdf(self.response.noise)
-
-    @cached_property
-    def shape(self) -> KernelShape:
-        options = self.drawn["options"]
-        if self.response.noise.gaussian:
-            return KernelShape(options, np.zeros((1, 0)), np.zeros(0))
-        distinct, which = np.unique(options, axis=0, return_inverse=True)
-        law, tails = noise.scale_law(self.response.noise, distinct[:, None]), special.ndtr(-np.abs(NODES))
-        nodes = np.hstack([np.atleast_2d(law.ppf(tails[NODES <= 0])), np.atleast_2d(law.isf(tails[NODES > 0]))])
-        nodes = np.clip(nodes, 1e-100, 1e100)
-        return KernelShape(options, nodes[which.ravel()] if len(nodes) > 1 else nodes, special.softmax(-(NODES**2) / 2))
-
-    @cached_property
-    def noise_variance(self) -> np.ndarray | float:
-        if self.response.noise.gaussian or not self.response.noise.has_moment(2):
-            return 1.0  # where it is infinite, a stand-in that serves only as a width
-        law = noise.scale_law(self.response.noise, self.drawn["options"])
-        return law.var() + law.mean() ** 2
+        self.errors = errors_of(self.response.noise, self.drawn["options"])
+        self.precision = rows.weight if self.response.has_scale else np.ones(rows.size)
 
     def sigma2(self) -> np.ndarray:
         """The common variance, or 1 where the atoms bring their own."""
@@ -96,7 +77,7 @@ class Predictor:
         """One for each way of taking a component from every term."""
         first, *others = (term.part(rows, False) for term in self.terms)
         weight, mean, spread = first.weight, first.mean, first.spread
-        weights = self.rows.weight[rows]
+        weights = self.precision[rows]
         sigma2 = (self.sigma2() / (weights[:1] if (weights == weights[0]).all() else weights)[:, None])[..., None]
         for part in others:
             counts = mean.shape[2], part.mean.shape[2]
@@ -110,6 +91,8 @@ class Predictor:
 
     def moments(self, rows: slice) -> Moments:
         """The latent response's mean and variance. The terms are independent, so theirs add up."""
+        if not self.errors.centred:
+            return self._moments_of_components(rows)
         first, *others = (term.part(rows, True) for term in self.terms)
         mean, variance, sigma2 = first.mean[..., 0], np.zeros((1, 1)), self.sigma2()
         for part in others:
@@ -117,7 +100,15 @@ class Predictor:
             scatter = part.spread + (part.mean - centre[..., None]) ** 2 if part.mean.shape[2] > 1 else part.spread
             mean, variance = mean + centre, variance + _average(part, scatter)
             sigma2 = sigma2 if part.sigma2 is None else _average(part, part.sigma2)
-        return mean, np.broadcast_to(variance + sigma2 * self.noise_variance / self.rows.weight[rows, None], mean.shape)
+        return mean, np.broadcast_to(variance + sigma2 * self.errors.variance / self.precision[rows, None], mean.shape)
+
+    def _moments_of_components(self, rows: slice) -> Moments:
+        """Skewed errors shift each component by its own scale, which ties the errors to the term that sets it."""
+        weight, mean, sd, spread = self.components(rows)
+        error_mean, error_variance = (np.reshape(each, (-1, 1)) for each in (self.errors.mean, self.errors.variance))
+        means = mean + sd * error_mean
+        centre = np.sum(weight * means, axis=2)
+        return centre, np.sum(weight * (spread + sd**2 * error_variance + (means - centre[..., None]) ** 2), axis=2)
 
     def simulate(self, rng: np.random.Generator) -> np.ndarray:
         """A response for each row in each draw."""
@@ -127,7 +118,7 @@ class Predictor:
             latent += values
             sigma2 = sigma2 if variances is None else variances
         errors = self.response.draw_errors(self.drawn["options"], latent.shape, rng)
-        latent += errors * np.sqrt(sigma2 / self.rows.weight[:, None])
+        latent += errors * np.sqrt(sigma2 / self.precision[:, None])
         return self.response.simulate(latent, self.drawn, self.rows.design.response, rng)
 
 

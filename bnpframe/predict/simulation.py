@@ -16,7 +16,7 @@ BATCH = 2000
 
 
 def simulate(fit: Fit, data: Any, n: int, rng: np.random.Generator) -> xr.DataArray:
-    design = encode(fit, data, weights=True)
+    design = encode(fit, data, weights=True, response=fit.model.response.records_weights)
     budget.check_size(n * len(design.kept), "These simulations", "Ask for fewer.")
     rows = Query.observed(fit, design)
     values = np.empty((n, design.n_rows))

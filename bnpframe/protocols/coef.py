@@ -81,6 +81,8 @@ class CoefPrior(Plugin, ABC):
     scales_with_sigma2: ClassVar[bool] = False
     selects: ClassVar[bool] = False
     """Whether it keeps `included`, an indicator for each coefficient."""
+    reversible: ClassVar[bool] = False
+    """Whether its step satisfies detailed balance, so that it can serve where the likelihood is not normal."""
 
     @abstractmethod
     def declare(self, plan: Plan, coefs: Coefficients) -> None:
@@ -102,6 +104,8 @@ class CoefPrior(Plugin, ABC):
 @dataclass(frozen=True)
 class GaussianCoefPrior(CoefPrior):
     """Independent normal priors, whose variances are multiplied by sigma2 if `scales_with_sigma2`."""
+
+    reversible: ClassVar[bool] = True
 
     @abstractmethod
     def resolve(self, coefs: Coefficients) -> Gaussian:

@@ -20,7 +20,7 @@ TOLERANCE = 1e-4
 
 
 def check_coherent(plugin: Plugin) -> None:
-    if isinstance(plugin, noise.Noise):
+    if isinstance(plugin, noise.Noise) and plugin.normal_mixture:
         _check_noise(plugin)
     if isinstance(plugin, UrnPrior) and hasattr(plugin, "log_v") and learnt(plugin):
         _check_log_v(plugin)
@@ -41,7 +41,8 @@ def _check_noise(plugin: noise.Noise) -> None:
             if not np.isclose(left, right, atol=TOLERANCE):
                 raise BnpframeError(
                     f"The errors of {title(plugin)} are not symmetric: {what} {-error:g} is {left:.4g}, and "
-                    f"{what} {error:g} is {right:.4g}. A kernel or a discrete link must be a scale mixture of normals."
+                    f"{what} {error:g} is {right:.4g}. So they are no scale mixture of normals. For a skewed law, "
+                    "set normal_mixture = False, and define log_sf and law in place of draw_precision and scales."
                 )
         if plugin.gaussian and abs(below - math.erfc(error / math.sqrt(2)) / 2) > TOLERANCE:
             raise BnpframeError(

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -26,6 +26,10 @@ class ContinuousLink(Plugin, ABC):
     """Responses lie strictly between these."""
     heavy_tailed: ClassVar[bool] = False
     """Whether the response's posterior predictive mean is infinite, as it is for exp(t)."""
+    logarithmic: ClassVar[bool] = False
+    """Whether the latent response is the log of the response."""
+    log_mean: ClassVar[Any] = None
+    """To serve counts, a link that is not logarithmic defines the compiled `log_mean(eta)`: the log of their mean."""
 
     @abstractmethod
     def to_latent(self, y: np.ndarray) -> np.ndarray:
@@ -53,7 +57,8 @@ class DiscreteLink(noise.Noise):
     """The response says between which cutpoints the latent response fell. The link fixes the law of the errors.
 
     Beside the functions of `Noise`, define the compiled `draw_between(rng, lower, upper, ...)`: a draw of the error
-    between two bounds, either of which may be infinite. Options must be plain numbers.
+    between two bounds, either of which may be infinite. Options must be plain numbers. Errors that are no
+    `normal_mixture` need no `draw_between`.
     """
 
     discrete: ClassVar[bool] = True

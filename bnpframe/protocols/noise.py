@@ -1,13 +1,14 @@
-"""What kernels and discrete links share: a symmetric law of errors that is a scale mixture of normals."""
+"""What kernels and discrete links share: a law of errors, by default a scale mixture of normals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import special
 
-from ..engine.jit import FLOAT, GENERATOR, Callback
+from ..engine.jit import FLOAT, GENERATOR, Callback, generate
 from .binding import bind
-from .plugin import Plugin
+from .plugin import Plugin, by_name
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,14 @@ class Noise(Plugin):
 
     gaussian: ClassVar[bool] = False
     """Whether s is always 1."""
+    normal_mixture: ClassVar[bool] = True
+    """False for any other law, skewed or not. Define `log_pdf`, `log_cdf`, the compiled `log_sf(e, ...)`, which is
+    accurate far into the right tail, and `law`. Such errors are sampled by Metropolis moves.
+    """
+
+    def law(self, **parameters: np.ndarray) -> Any:
+        """Unless `normal_mixture`: the law of e, as a frozen `scipy.stats` distribution. Parameters are arrays."""
+        raise NotImplementedError(f"{type(self).__name__} must define law(), the law of its errors.")
 
     def scales(self, **parameters: np.ndarray) -> Any:
         """The law of s as a frozen `scipy.stats` distribution. Each parameter is an array of draws."""
@@ -40,16 +49,32 @@ def log_cdf(noise: Noise) -> Callback:
     return bind(noise, "log_cdf", FLOAT, FLOAT)
 
 
+def log_sf(noise: Noise) -> Callback:
+    if not noise.normal_mixture:
+        return bind(noise, "log_sf", FLOAT, FLOAT)
+    mirrored = generate(
+        "def generated(e, options):\n    return log_cdf(-e, options)", {"log_cdf": log_cdf(noise).function}
+    )
+    return replace(log_cdf(noise), function=mirrored)
+
+
 def draw_precision(noise: Noise) -> Callback:
     return bind(noise, "draw_precision", FLOAT, GENERATOR, FLOAT)
 
 
 def scale_law(noise: Noise, options: np.ndarray) -> Any:
     """`scales` for vectors of parameters that run along the last axis."""
-    return noise.scales(**{name: options[..., place] for place, name in enumerate(noise.parameters())})
+    return noise.scales(**by_name(noise, options))
+
+
+def error_law(noise: Noise, options: np.ndarray) -> Any:
+    """The same for `law`."""
+    return noise.law(**by_name(noise, options))
 
 
 def draw_errors(noise: Noise, options: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    if not noise.normal_mixture:
+        return error_law(noise, options).rvs(size=shape, random_state=rng)
     errors = rng.standard_normal(shape)
     return errors if noise.gaussian else errors * scale_law(noise, options).rvs(size=shape, random_state=rng)
 
@@ -60,4 +85,6 @@ def fixed_options(noise: Noise) -> np.ndarray:
 
 def width(noise: Noise) -> float:
     """A size of the errors that even a law with no variance has."""
+    if not noise.normal_mixture:
+        return float(np.ptp(error_law(noise, fixed_options(noise)).ppf(special.ndtr([-1, 1])))) / 2
     return 1.0 if noise.gaussian else float(scale_law(noise, fixed_options(noise)).median())

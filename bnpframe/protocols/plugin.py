@@ -127,6 +127,11 @@ def check_decorated(plugin: Any, used: Iterable[str] = ()) -> None:
             )
 
 
+def by_name(plugin: Plugin, options: np.ndarray) -> dict[str, np.ndarray]:
+    """Vectors of parameters that run along the last axis, as an array for each name."""
+    return {name: options[..., place] for place, name in enumerate(plugin.parameters())}
+
+
 def own_fields(plugin: Any) -> list[Field[Any]]:
     """The options that a plugin adds to those of its kind."""
     return [declared for declared in fields(plugin) if not declared.metadata.get("shared")]

@@ -28,6 +28,8 @@ class Term:
     work: int = 0
     """How many rows or units one pass over the model's steps touches."""
     shards: int = 1
+    conjugate: bool = True
+    """Whether latent variables make the rows' likelihood normal. If not, `features` only approximate it."""
     _resolved: Resolved = field(default_factory=Resolved, repr=False, compare=False)
 
     def remember(self, name: str, value: Any) -> Any:

@@ -8,18 +8,20 @@ from ..errors import BnpframeError
 from ..formula import Recorded, Spelling
 from ..formula.library import PLACES
 from ..protocols.binding import title
-from ..protocols.kernel import Kernel
+from ..protocols.count_kernel import CountKernel
 from .base import Response, Setting
 from .binary import Binary
 from .bounded import Bounded
 from .censored import Censored
 from .continuous import Continuous
+from .counts import Counts
 from .ordinal import Ordinal
 from .rounded import Rounded
+from .trials import Trials
 
 __all__ = ["KINDS", "Response", "Setting", "find_kind", "find_spellings"]
 
-KINDS: tuple[type[Response], ...] = (Continuous, Censored, Bounded, Rounded, Binary, Ordinal)
+KINDS: tuple[type[Response], ...] = (Continuous, Censored, Bounded, Rounded, Binary, Ordinal, Counts, Trials)
 
 
 def find_spellings(context: Mapping[str, Any]) -> list[Spelling]:
@@ -28,11 +30,13 @@ def find_spellings(context: Mapping[str, Any]) -> list[Spelling]:
     return [each for kind in KINDS for each in vars(kind).get("spellings", ()) if each.function not in theirs]
 
 
-def find_kind(recorded: Recorded, link: Any, kernel: Kernel) -> type[Response]:
+def find_kind(recorded: Recorded, link: Any, kernel: Any) -> type[Response]:
     for kind in KINDS:
         if kind.serves(recorded, link, kernel):
             return kind
+    kind = next(kind for kind in KINDS if any(each.name == recorded.spelling for each in kind.spellings))
+    culprit = kernel if isinstance(kernel, CountKernel) else link
     raise BnpframeError(
-        f"The response {recorded.name!r} is {recorded.spelling}, which {title(link)} does not allow. "
-        "Use link='identity' or link='log'."
+        f"The response {recorded.name!r} is {recorded.spelling}, which {title(culprit)} does not allow. "
+        f"Use {kind.suits}."
     )

@@ -14,12 +14,12 @@ from ..draws.posterior import Posterior, Quantity
 from ..draws.records import Draws
 from ..engine.plan import Phase, Plan
 from ..errors import BnpframeError
-from ..formula import Recorded, Spelling
+from ..formula import Design, Recorded, Spelling
 from ..protocols.binding import title
-from ..protocols.kernel import Kernel
 from ..protocols.noise import Noise, draw_errors
 from ..protocols.resolved import Resolved
-from .functionals import AT_VALUES, GRID_POINTS, Functional
+from ..samplers.metropolis.rows import describe_rows
+from .functionals import AT_VALUES, GRID_POINTS, Functional, OfLatent
 from .grids import numbers
 from .laws import Moments, RowLaw
 from .pilot import Pilot
@@ -37,7 +37,7 @@ class Setting:
     """What a response is told about the rest of the model."""
 
     link: Any
-    kernel: Kernel
+    kernel: Any
     x: np.ndarray
     """The fixed part, centred."""
     has_intercept: bool
@@ -45,6 +45,7 @@ class Setting:
     weights: np.ndarray | None
     variance_group: str | None
     """The term whose atoms carry variances of their own."""
+    has_bars: bool
     mixed_rows: bool
     """Whether a mixture clusters single rows."""
     local: bool
@@ -79,19 +80,20 @@ class Response(ABC):
     """Whether the errors have a free scale, sigma2, so that weights and clusters' own variances mean something."""
     absorbs_intercept: ClassVar[bool] = False
     """Whether parameters of its own stand in for the intercept."""
-    allocation: Phase = Phase.MARGINAL
-    """When units choose clusters: with the latent responses summed out, or in `Phase.EFFECTS` given them."""
-    row_cost: ClassVar[int] = 3
-    """What a row costs in a pass, beside one that is observed exactly."""
+    records_weights: ClassVar[bool] = False
+    """Whether the rows' weights are written on the left of the formula, as numbers of trials are."""
     coefficient_units: ClassVar[float] = 2.5
     """The default sd of a slope, in sds of the latent response for one sd of the covariate (Gelman et al. 2008)."""
     likelihood_functional: ClassVar[str] = "prob"
     """Whether its likelihoods are probabilities or densities. Only fits that agree in this can be compared."""
 
+    suits: ClassVar[str] = "link='identity' or link='log', with a kernel for a continuous response"
+    """What to advise if its spelling meets a link or kernel that it cannot serve."""
     overview: ClassVar[tuple[str, str]] = ("quantile", "Quantiles of the response")
     """The functional that a report plots against each covariate, and its caption."""
 
-    noise: Noise
+    noise: Noise | None
+    """The law of the latent response's errors, if it has any."""
     observed: Observed
     labels: tuple[Any, ...] = ()
     """The categories, if it has any."""
@@ -115,7 +117,7 @@ class Response(ABC):
     # Reading, and default priors
 
     @classmethod
-    def serves(cls, recorded: Recorded, link: Any, kernel: Kernel) -> bool:
+    def serves(cls, recorded: Recorded, link: Any, kernel: Any) -> bool:
         return any(recorded.spelling == spelling.name for spelling in cls.spellings)
 
     @abstractmethod
@@ -148,9 +150,29 @@ class Response(ABC):
         return None
 
     @property
+    def conjugate(self) -> bool:
+        """Whether latent variables make each row's likelihood normal. If not, `exact_rows` supplies the steps."""
+        return self.noise is not None and self.noise.normal_mixture
+
+    @property
     def steady(self) -> bool:
         """Whether the rows' precisions never change, but for a common factor."""
-        return self.noise.gaussian and self.setting.variance_group is None
+        return self.conjugate and self.noise is not None and self.noise.gaussian and self.setting.variance_group is None
+
+    @property
+    def allocation(self) -> Phase:
+        """When units choose clusters: with the latent responses summed out, or in `Phase.EFFECTS` given them."""
+        return Phase.MARGINAL if self.conjugate else Phase.EFFECTS
+
+    @property
+    def allocates_exactly(self) -> bool:
+        """Whether units choose clusters by their rows' own likelihood, and not by the waist's."""
+        return self.allocation is Phase.MARGINAL or not self.conjugate
+
+    @property
+    def row_cost(self) -> int:
+        """What a row costs in a pass, beside one that is observed exactly and has normal errors."""
+        return 3 if self.allocates_exactly else 1
 
     @abstractmethod
     def declare(self, plan: Plan) -> None:
@@ -164,8 +186,13 @@ class Response(ABC):
         """With only coefficients, under a normal prior: add a step that needs no waist, if there is a good one."""
         return False
 
-    def describe_units(self, plan: Plan) -> None:
-        """Add the step that fills a mixture's `unit_features`, if its units choose in `Phase.MARGINAL`."""
+    def describe_units(self, plan: Plan, **renamed: Any) -> None:
+        """Add the step that fills a mixture's `unit_features`, if it `allocates_exactly`."""
+        plan.step(describe_rows, self.allocation, **renamed)
+
+    def stand_in(self, plan: Plan) -> dict[str, str]:
+        """Other arrays than `target` and `precision` for a mixture's `features`, which then only shape proposals."""
+        return {}
 
     # The model in words
 
@@ -203,9 +230,18 @@ class Response(ABC):
 
     # Predictive laws
 
+    def row_weights(self, design: Design) -> np.ndarray | float:
+        """Those that these rows were observed with."""
+        return 1.0 if design.weights is None else design.weights
+
+    def check_weights(self, weights: np.ndarray) -> None:
+        """Refuse a `weight=` that predictions cannot honour."""
+        if not self.has_scale and (weights != 1).any():
+            raise BnpframeError(f"weight has no part under {title(self.noise or self.kernel)}, which fixes the spread.")
+
     @property
     def evaluation_cost(self) -> int:
-        return 1 if self.noise.gaussian else SLOW_NOISE
+        return 1 if self.noise and self.noise.gaussian else SLOW_NOISE
 
     @property
     def moments_cost(self) -> int:
@@ -214,7 +250,7 @@ class Response(ABC):
 
     def missing_moment(self, order: int, latent: bool) -> str | None:
         """Why the predictive mean (1) or variance (2) does not exist, if it does not."""
-        if latent and not self.noise.has_moment(order):
+        if latent and self.noise and not self.noise.has_moment(order):
             return f"the tails of {title(self.noise)} are too heavy at these options"
         return None
 
@@ -224,6 +260,9 @@ class Response(ABC):
     @abstractmethod
     def functional(self, name: str, y: Any, levels: np.ndarray | None) -> Functional:
         """A functional of the response on its own scale, at the values `y` or the quantiles' `levels`."""
+
+    def latent_functional(self, name: str, y: Any, levels: np.ndarray | None) -> Functional:
+        return self.on_a_line(OfLatent, name, y, levels, latent=True)
 
     def on_a_line(
         self, kind: type[Functional], name: str, y: Any, levels: np.ndarray | None, latent: bool
@@ -260,12 +299,16 @@ class Response(ABC):
         """What residuals are taken from. NaN where there is none."""
         return self.observed.values
 
+    def residual_moments(self, law: RowLaw) -> Moments:
+        """The mean and variance that residuals are measured against."""
+        return law.moments(self.residuals_are_latent)
+
     def watch(self, law: RowLaw, rows: np.ndarray) -> dict[str, np.ndarray]:
         """Predictions for some fitted rows, by which convergence can be judged."""
         return {"mean": law.moments(latent=False)[0]}
 
     def draw_errors(self, options: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-        return draw_errors(self.noise, options, shape, rng)
+        return draw_errors(self.noise, options, shape, rng) if self.noise else np.zeros(shape)
 
     @abstractmethod
     def simulate(

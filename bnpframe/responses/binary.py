@@ -9,6 +9,7 @@ import pandas as pd
 from ..engine.plan import Plan
 from ..errors import BnpframeError
 from ..formula import Recorded
+from ..protocols import noise
 from ..protocols.binding import name_of, title
 from ..protocols.coef import verbatim
 from ..protocols.kernel import Kernel
@@ -23,8 +24,13 @@ class Binary(Categorical):
     overview = ("mean", "The event's probability")
 
     @classmethod
-    def serves(cls, recorded: Recorded, link: Any, kernel: Kernel) -> bool:
-        return recorded.spelling is None and isinstance(link, DiscreteLink) and not link.ordered
+    def serves(cls, recorded: Recorded, link: Any, kernel: Any) -> bool:
+        return (
+            recorded.spelling is None
+            and isinstance(kernel, Kernel)
+            and isinstance(link, DiscreteLink)
+            and not link.ordered
+        )
 
     def find_labels(self, values: pd.Series) -> tuple[Any, ...]:
         labels, _ = distinct_labels(values, keep_unused=False)
@@ -39,6 +45,9 @@ class Binary(Categorical):
         plan.constant(cuts=np.array(CUTS))
 
     def sample_directly(self, plan: Plan) -> bool:
+        if not self.conjugate:
+            return False
+        plan.constant(log_cdf=noise.log_cdf(self.link))
         return add_independence_sampler(plan, self.setting.x, self.setting.offset, self.category)
 
     def equation(self) -> str:

@@ -23,7 +23,7 @@ def add_independence_sampler(plan: Plan, x: np.ndarray, offset: np.ndarray, cate
 
     def log_cdf(points: np.ndarray) -> np.ndarray:
         values = points.astype(float).ravel()
-        call(independence.apply, plan["log_cdf"].value, values, plan["link_options"].value)
+        call(independence.apply, plan["log_cdf"].value, values, plan["observation_options"].value)
         return values.reshape(points.shape)
 
     sign = 2.0 * category - 1
@@ -37,7 +37,7 @@ def add_independence_sampler(plan: Plan, x: np.ndarray, offset: np.ndarray, cate
     plan.state(margins=np.zeros(len(x)), candidate=np.zeros(len(mode)), log_weight=np.array([-np.inf]))
 
     def log_posterior(beta: np.ndarray) -> float:
-        arguments = plan["signed_x"].value, offset, pieces, plan["log_cdf"].value, plan["link_options"].value
+        arguments = plan["signed_x"].value, offset, pieces, plan["log_cdf"].value, plan["observation_options"].value
         fit = call(independence.log_likelihood, beta, *arguments, plan["margins"].value.copy())
         return fit - (beta - mean) @ precision @ (beta - mean) / 2
 

@@ -11,11 +11,13 @@ from ..dist import Distribution
 from ..engine.plan import Phase, Plan
 from ..errors import BnpframeError, did_you_mean
 from ..formula import Recorded
-from ..protocols import noise
+from ..protocols import noise, row_likelihood
 from ..protocols.access import link_plan, must_update
 from ..protocols.binding import title
 from ..protocols.link import DiscreteLink
+from ..samplers.metropolis.rows import place_cuts
 from ..samplers.partitions.units import features_from_bounds
+from . import exact_rows
 from .base import Likelihood, Observed, Response, Setting, first_wrong, refuse_functional, refuse_values
 from .functionals import MOMENTS, Functional, Values
 from .laws import Law, Moments, RowLaw
@@ -24,6 +26,7 @@ from .pilot import Pilot
 
 class Categorical(Response):
     link: DiscreteLink
+    noise: DiscreteLink
 
     def read(self) -> None:
         check_fixed_errors(self.setting)
@@ -70,9 +73,16 @@ class Categorical(Response):
         return super().steady and type(self.link).build is DiscreteLink.build
 
     def declare(self, plan: Plan) -> None:
-        plan.state(target=np.zeros(len(self.category)))
+        likelihood, n = row_likelihood.of_categories(self.link), len(self.category)
+        if not self.conjugate:
+            plan.state(row_data=np.zeros((3, n)))
+            exact_rows.declare(plan, likelihood, self.link, n)
+            return
+        plan.state(target=np.zeros(n))
         (plan.constant if self.steady else plan.state)(precision=self.weights)
-        plan.constant(log_cdf=noise.log_cdf(self.link), link_options=noise.fixed_options(self.link))
+        plan.constant(
+            row_likelihood=likelihood.value, row_expansion=None, observation_options=noise.fixed_options(self.link)
+        )
 
     @abstractmethod
     def add_cutpoints(self, plan: Plan) -> None:
@@ -81,11 +91,15 @@ class Categorical(Response):
     def add_steps(self, plan: Plan) -> None:
         plan.constant(category=self.category)
         self.add_cutpoints(plan)
+        if not self.conjugate:
+            plan.step(place_cuts, Phase.LATENT)
+            exact_rows.add_steps(plan, self.link)
+            return
         with must_update(plan, self.link, "target"):
             self.link.build(link_plan(plan, self.link))
 
-    def describe_units(self, plan: Plan) -> None:
-        plan.step(features_from_bounds, Phase.MARGINAL)
+    def describe_units(self, plan: Plan, **renamed: Any) -> None:
+        plan.step(features_from_bounds, self.allocation)
 
     @abstractmethod
     def cuts(self, kept: Mapping[str, np.ndarray], coefficients: np.ndarray) -> np.ndarray:

@@ -103,7 +103,7 @@ class Censored(Continuous):
         return column[1].strip("`") if column else self.recorded.name
 
     def add_steps(self, plan: Plan) -> None:
-        if len(censored := np.flatnonzero(~self.bounds.exact)):
+        if self.conjugate and len(censored := np.flatnonzero(~self.bounds.exact)):
             plan.constant(censored=censored, lower=self.bounds.lower, upper=self.bounds.upper)
             plan.step(impute_censored, Phase.LATENT)
         super().add_steps(plan)

@@ -11,13 +11,14 @@ from ..draws.records import Draws
 from ..engine.plan import Phase, Plan
 from ..errors import warn
 from ..formula import Recorded
-from ..protocols import noise
+from ..protocols import noise, row_likelihood
 from ..protocols.binding import learnt, name_of, title
 from ..protocols.coef import verbatim
 from ..protocols.kernel import Kernel, build_kernel
 from ..protocols.link import ContinuousLink
 from ..protocols.plugin import own_fields
 from ..protocols.prior import describe_options
+from . import exact_rows
 from .base import Likelihood, Observed, Response
 from .bounds import read_bounds, to_latent
 from .functionals import AT_VALUES, GRID_POINTS, MOMENTS, Functional, OfLatent, Values
@@ -29,19 +30,18 @@ from .scale import VarianceLaw
 
 class Continuous(Response):
     has_scale = True
-    allocation = Phase.EFFECTS
-    row_cost = 1
     coefficient_units = 5.0
     likelihood_functional = "pdf"
     residuals_are_latent = True
 
     link: ContinuousLink
+    kernel: Kernel
+    noise: Kernel
 
     @classmethod
-    def serves(cls, recorded: Recorded, link: Any, kernel: Kernel) -> bool:
-        if cls.spellings:
-            return super().serves(recorded, link, kernel) and isinstance(link, ContinuousLink)
-        return recorded.spelling is None and isinstance(link, ContinuousLink)
+    def serves(cls, recorded: Recorded, link: Any, kernel: Any) -> bool:
+        spelt = super().serves(recorded, link, kernel) if cls.spellings else recorded.spelling is None
+        return spelt and isinstance(link, ContinuousLink) and isinstance(kernel, Kernel)
 
     def read(self) -> None:
         self.noise = self.kernel
@@ -78,13 +78,36 @@ class Continuous(Response):
     def fixed_target(self) -> np.ndarray | None:
         return self.bounds.lower if self.bounds.exact.all() else None
 
+    @property
+    def allocation(self) -> Phase:
+        return Phase.EFFECTS
+
+    @property
+    def entry(self) -> np.ndarray:
+        """For each row, a value that its latent response is known to exceed because the row is in the data at all."""
+        return np.full(len(self.weights), -np.inf)
+
     def declare(self, plan: Plan) -> None:
+        if not self.conjugate:
+            plan.constant(row_data=exact_rows.as_row_data(self.bounds.lower, self.bounds.upper, self.entry))
+            exact_rows.declare(plan, row_likelihood.of_bounds(self.kernel), self.kernel, len(self.weights))
+            return
         (plan.state if self.fixed_target is None else plan.constant)(target=self.bounds.typical)
         (plan.constant if self.kernel.gaussian else plan.state)(precision=self.weights)
-        plan.constant(log_cdf=noise.log_cdf(self.kernel), link_options=np.zeros(0))
+        plan.constant(row_likelihood=row_likelihood.UNUSED, row_expansion=None, observation_options=np.zeros(0))
 
     def add_steps(self, plan: Plan) -> None:
-        build_kernel(self.kernel, plan.scope("kernel"))
+        if self.conjugate:
+            build_kernel(self.kernel, plan.scope("kernel"))
+        else:
+            exact_rows.add_steps(plan, self.kernel)
+
+    def stand_in(self, plan: Plan) -> dict[str, str]:
+        """Working responses would say little of a cluster's variance."""
+        if self.conjugate:
+            return {}
+        plan.constant(typical=self.bounds.typical, typical_precision=self.weights / noise.width(self.kernel) ** 2)
+        return {"target": "typical", "precision": "typical_precision"}
 
     def equation(self) -> str:
         return self.law_of(verbatim(self.recorded.name))

@@ -46,9 +46,21 @@ class Functional(ABC):
         return False
 
     @property
+    def needs_weight(self) -> bool:
+        """Whether it means nothing at the default weight, as a number of successes in one trial does."""
+        return False
+
+    @property
     def median_over_draws(self) -> bool:
         """Whether its mean over the draws is infinite, so that their median stands in."""
         return False
+
+    @property
+    def note(self) -> str | None:
+        """What a reader of its values must be told."""
+        if self.median_over_draws:
+            return f"The posterior predictive {self.name} is infinite; this is its median over draws."
+        return None
 
     @property
     def evaluations(self) -> int:

@@ -38,6 +38,9 @@ class Law(Protocol):
         Unless `latent`, it is what `Response.log_mass` says.
         """
 
+    def has_new_units(self) -> np.ndarray:
+        """For each cell: whether some term is integrated over its base distribution."""
+
     def moments(self, latent: bool) -> Moments:
         """Of the latent response, or else what `Response.moments` says."""
 
@@ -48,6 +51,10 @@ class RowLaw(Law, Protocol):
     @property
     def components(self) -> Components:
         """The latent response as a finite mixture."""
+
+    @property
+    def weight(self) -> np.ndarray:
+        """Each row's precision, or its number of trials."""
 
     @property
     def drawn(self) -> Mapping[str, np.ndarray]:

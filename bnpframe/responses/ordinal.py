@@ -31,8 +31,10 @@ class Ordinal(Categorical):
     overview = ("prob", "Category probabilities")
 
     @classmethod
-    def serves(cls, recorded: Recorded, link: Any, kernel: Kernel) -> bool:
-        return recorded.spelling is None and isinstance(link, DiscreteLink) and link.ordered
+    def serves(cls, recorded: Recorded, link: Any, kernel: Any) -> bool:
+        return (
+            recorded.spelling is None and isinstance(kernel, Kernel) and isinstance(link, DiscreteLink) and link.ordered
+        )
 
     def find_labels(self, values: pd.Series) -> tuple[Any, ...]:
         labels, has_order = distinct_labels(values, keep_unused=True)

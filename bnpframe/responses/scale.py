@@ -14,6 +14,7 @@ from ..protocols.coef import verbatim
 from ..protocols.plugin import Hyper, support
 from ..protocols.prior import describe_value
 from ..samplers.gaussian import variance
+from ..samplers.metropolis.variances import move_variances
 from .pilot import Pilot
 
 
@@ -67,12 +68,15 @@ class VarianceLaw:
 
         plan.start(start)
 
-    def add_steps(self, plan: Plan) -> None:
-        """`squares` must have been filled."""
-        if self.given is None or isinstance(self.given, InverseGamma):
+    def add_steps(self, plan: Plan, conjugate: bool) -> None:
+        """Where the rows are `conjugate`, `squares` must have been filled."""
+        inverse_gamma = self.given is None or isinstance(self.given, InverseGamma)
+        plan.constant(sigma2_prior=encode_hyperpriors([1.0 if inverse_gamma or self.given is None else self.given]))
+        if not conjugate:
+            plan.step(move_variances, Phase.HYPER)
+        elif inverse_gamma:
             plan.step(variance.draw_variances, Phase.HYPER)
         else:
-            plan.constant(sigma2_prior=encode_hyperpriors([self.given]))
             plan.step(variance.slice_variance, Phase.HYPER)
         if self.given is None:
             plan.constant(scale_prior=np.array(self.scale_prior))

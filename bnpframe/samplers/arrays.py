@@ -69,5 +69,6 @@ class Units(NamedTuple):
     """What the data say about each unit's atom; `units.py` describes the two layouts."""
 
     unit_features: Array
+    unit_extras: Array
     first_row: Array
-    link_options: Array
+    observation_options: Array

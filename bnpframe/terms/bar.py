@@ -20,6 +20,7 @@ from ..responses.pilot import column_scales
 from .base import AdditiveTerm, AskedRows, CoefficientStep, Context, Drawn, Part
 from .covariance import FIRMNESS, CovarianceLaw, matrix_root
 from .gaussian_block import Atoms, GaussianBlock
+from .metropolis_block import make_block
 
 NAMED_COLUMNS = 12
 """In the equations."""
@@ -57,7 +58,14 @@ class BarTerm(AdditiveTerm):
         shards = context.shards if self.design.over_rows else 1
         allocation = context.response.allocation
         self.info = Term(
-            n_units, on.values, on.columns, allocation, self._work(n_units), shards, resolved.scope("prior")
+            n_units,
+            on.values,
+            on.columns,
+            allocation,
+            self._work(n_units),
+            shards,
+            context.response.conjugate,
+            resolved.scope("prior"),
         )
         self.means = resolved.value("means", self._centring)
         """What the sampler subtracts from each column of z."""
@@ -122,7 +130,7 @@ class BarTerm(AdditiveTerm):
             shards=self.info.shards if self.clusters else 1,
             stretches=self.stretches,
         )
-        block = GaussianBlock(self.context, plan, fixed, atoms)
+        block = make_block(self.context, plan, fixed, atoms)
         self.declare_units(plan, block.plan)
 
         def add_steps() -> None:

@@ -15,7 +15,7 @@ from ..protocols.access import coef_plan, must_update
 from ..protocols.coef import Coefficients
 from ..responses.pilot import column_scales
 from .base import AdditiveTerm, AskedRows, CoefficientStep, Context, Drawn, Part
-from .gaussian_block import GaussianBlock
+from .metropolis_block import make_block
 
 
 def with_intercept(x: Matrix) -> Matrix:
@@ -90,7 +90,7 @@ class FixedPart(AdditiveTerm):
         """Each bar term draws the coefficients along with its atoms. With none, they are drawn alone."""
         if self.context.design.terms:
             return lambda: None
-        return GaussianBlock(self.context, plan, fixed).add_steps
+        return make_block(self.context, plan, fixed).add_steps
 
     def draw_from_prior(self, sigma2: float, rng: np.random.Generator) -> Drawn:
         beta = self.prior.simulate(self.coefs, sigma2, rng)

@@ -62,7 +62,7 @@ class GaussianBlock:
         if context.summarized:
             plan.step(block.pool_cross_products, Phase.EFFECTS)
         else:
-            self._gather()
+            self.gather()
         plan.step(block.sum_out_atoms, Phase.EFFECTS)
         self.add_coefficient_step(self.scope)
         if atoms:
@@ -81,7 +81,7 @@ class GaussianBlock:
     def refresh(self, phase: Phase) -> None:
         self.plan.step(block.refresh_predictor, phase, shards=self.shards)
 
-    def _gather(self) -> None:
+    def gather(self) -> None:
         x, response = self.context.x, self.context.response
         steady_gram = (x.T * response.weights) @ x if response.steady else np.zeros((0, 0))
         twin, q = self._twins(), self.z.shape[1]

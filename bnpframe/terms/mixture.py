@@ -72,7 +72,7 @@ class MixtureTerm(BarTerm):
         for phase in dict.fromkeys([self.info.allocation, Phase.EFFECTS]):
             if not self.design.over_rows and not self.context.summarized:
                 plan.step(follow_labels, phase)
-            if phase is Phase.MARGINAL:
+            if phase is Phase.MARGINAL or not self.info.conjugate:
                 block.refresh(phase)
         self.complete_measure(plan)
         if not self.design.over_rows:
@@ -82,21 +82,25 @@ class MixtureTerm(BarTerm):
         """Add the step that gives G its unoccupied atoms, unless the prior has."""
 
     def _describe_units(self, block: GaussianBlock) -> None:
-        plan, n_rows = block.plan, self.context.n_rows
+        plan, n_rows, response = block.plan, self.context.n_rows, self.context.response
+        renamed: dict[str, Any] = {}
+        if self.carries_variance:  # its atoms bring their variances with them
+            plan.constant(one=np.ones(1), first=np.zeros(n_rows, np.int64))
+            renamed = {"sigma2": "one", "owner": "first"}
         if self.context.summarized:
             plan.step(units.features_from_products, Phase.EFFECTS)
-        elif self.carries_variance:  # its atoms bring their variances with them
-            plan.constant(one=np.ones(1), first=np.zeros(n_rows, np.int64))
-            plan.step(units.features_from_rows, Phase.EFFECTS, shards=block.shards, sigma2="one", owner="first")
         else:
-            plan.step(units.features_from_rows, Phase.EFFECTS, shards=block.shards)
-        if self.info.allocation is Phase.MARGINAL:
+            plan.step(
+                units.features_from_rows, Phase.EFFECTS, shards=block.shards, **renamed, **response.stand_in(plan)
+            )
+        if response.allocates_exactly:
             by_unit = np.argsort(block.codes, kind="stable")
             plan.constant(by_unit=by_unit, first_row=np.concatenate([[0], np.cumsum(np.bincount(block.codes))]))
             plan.state(unit_features=np.vstack([np.zeros((2, n_rows)), block.z[by_unit].T]))
-            self.context.response.describe_units(plan)
+            plan.state(unit_extras=np.repeat([[0.0], [0.0], [1.0]], n_rows, axis=1))
+            response.describe_units(plan, **renamed)
         else:
-            plan.constant(unit_features=plan["features"], first_row=np.zeros(0, np.int64))
+            plan.constant(unit_features=plan["features"], unit_extras=np.zeros((3, 0)), first_row=np.zeros(0, np.int64))
 
     @abstractmethod
     def starting_tags(self, arrays: Mapping[str, Any], rng: np.random.Generator) -> np.ndarray:

@@ -81,7 +81,11 @@ def fit_lines(result: Answers, name: str = "result") -> list[str]:
     choices = spec.choices
     given = {"prior": _prior(formula, choices.priors), "kernel": choices.kernel, "link": choices.link}
     given |= {"coef": choices.coef, "weights": spec.encoder.weights, "missing": spec.missing}
-    defaults = {"link": "identity", "weights": None, "missing": "drop"}
+    defaults = {
+        "link": Choices.resolve((), "normal", choices.kernel, None, None).link,
+        "weights": None,
+        "missing": "drop",
+    }
     options = {key: value for key, value in given.items() if literal(value) != literal(defaults.get(key, "normal"))}
     plugins = [*choices.priors.values(), choices.kernel, choices.link, choices.coef]
     own = [type(plugin).__name__ for plugin in plugins if registry.entry_of(type(plugin)) is None]

@@ -16,6 +16,7 @@ from bnpframe.sdk import (
     draw_gamma,
     option,
     select_and_draw,
+    select_reversibly,
     verbatim,
 )
 
@@ -40,6 +41,7 @@ class SpikeSlab(CoefPrior):
     spike_sd: float | Mapping[str, float] | None = option(None, "the spike's sd; by default a point mass", above=0)
 
     selects = True
+    reversible = True
 
     def _law(self, coefs: Coefficients) -> tuple[np.ndarray, np.ndarray]:
         """The sds of the spikes and the slabs, and which coefficients are open to selection."""
@@ -68,7 +70,8 @@ class SpikeSlab(CoefPrior):
             plan.step(draw_inclusion, Phase.HYPER, writes=())
 
     def add_step(self, plan: Plan) -> None:
-        plan.step(select_and_draw, Phase.EFFECTS, writes=["beta"], variances="prior_variances", work="selection_work")
+        step = select_and_draw if plan["conjugate"].value else select_reversibly
+        plan.step(step, Phase.EFFECTS, writes=["beta"], variances="prior_variances", work="selection_work")
 
     def simulate(self, coefs: Coefficients, sigma2: float, rng: Rng) -> np.ndarray:
         (spike, slab), selectable = self._law(coefs)

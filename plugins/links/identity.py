@@ -1,8 +1,9 @@
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from bnpframe.sdk import ContinuousLink
+from bnpframe.sdk import ContinuousLink, compiled
 
 
 @dataclass(frozen=True)
@@ -10,6 +11,12 @@ class Identity(ContinuousLink):
     """A continuous response, modelled as it is."""
 
     linear = True
+
+    @staticmethod
+    @compiled
+    def log_mean(eta: float) -> float:
+        """For counts. Their mean cannot be negative, so it is 0 where eta is."""
+        return math.log(max(eta, 1e-300))
 
     def to_latent(self, y: np.ndarray) -> np.ndarray:
         return y

@@ -12,6 +12,7 @@ class Log(ContinuousLink):
 
     support = (0.0, math.inf)
     heavy_tailed = True
+    logarithmic = True
 
     def to_latent(self, y: np.ndarray) -> np.ndarray:
         return np.log(y)

@@ -4,11 +4,11 @@ import numpy as np
 
 from bnpframe.assembly import structure
 from bnpframe.engine.chain import Chain, Schedule, advance
-from bnpframe.engine.jit import FLOAT, INT, VECTOR, Callback
+from bnpframe.engine.jit import FLOAT, INT
 from bnpframe.engine.plan import Plan
 from bnpframe.protocols.binding import bind
+from bnpframe.protocols.row_likelihood import UNUSED
 from bnpframe.samplers.partitions import sharded_gibbs, state
-from bnpframe.samplers.special import normal_log_cdf
 
 
 def features(y, z):
@@ -31,8 +31,8 @@ def mixture(n, cov, variance_prior=None):
     plan.state(count=np.zeros(1, np.int64))
     plan.constant(cov_root=np.linalg.cholesky(cov), cov_inverse=np.linalg.inv(cov))
     plan.constant(variance_prior=np.array(variance_prior or (0.0, 0.0)), mixed_variance=bool(variance_prior))
-    plan.constant(unit_features=plan["features"], first_row=np.zeros(0, np.int64), link_options=np.zeros(0))
-    plan.constant(log_cdf=Callback(normal_log_cdf, FLOAT(FLOAT, VECTOR), "the normal law"))
+    plan.constant(unit_features=plan["features"], first_row=np.zeros(0, np.int64), observation_options=np.zeros(0))
+    plan.constant(row_likelihood=UNUSED, row_expansion=None, unit_extras=np.zeros((3, 0)))
     return plan
 
 

@@ -12,8 +12,11 @@ import pandas as pd
 import pytest
 
 import bnpframe as bnp
+from bnpframe.sdk import CountKernel
 
 NAMES = bnp.plugins().groupby("kind")["name"].agg(list)
+COUNTS = [name for name in NAMES["kernel"] if isinstance(bnp.kernel(name), CountKernel)]
+ERRORS = [name for name in NAMES["kernel"] if name not in COUNTS]
 BARS = ["", " + (1 | g)", " + (x | g)"]
 CENSORING = ["exact", "right", "left", "interval"]
 
@@ -48,7 +51,7 @@ def test_priors_links_and_bars(prior, link, bar):
     assert_recovered(bnp.Model(f"y ~ x{bar}", data.assign(y=y), prior=prior, link=link))
 
 
-@pytest.mark.parametrize(("prior", "kernel", "censoring"), cells(NAMES["prior"], NAMES["kernel"], CENSORING))
+@pytest.mark.parametrize(("prior", "kernel", "censoring"), cells(NAMES["prior"], ERRORS, CENSORING))
 def test_priors_kernels_and_censoring(prior, kernel, censoring):
     data, y = planted()
     data["lower"], data["upper"] = {
@@ -65,3 +68,11 @@ def test_priors_kernels_and_censoring(prior, kernel, censoring):
 def test_priors_and_coefficient_priors(prior, coef, bar):
     data, y = planted()
     assert_recovered(bnp.Model(f"y ~ x{bar}", data.assign(y=y), prior=prior, coef=coef))
+
+
+@pytest.mark.parametrize(("prior", "kernel", "bar"), cells(NAMES["prior"], [*COUNTS, None], BARS))
+def test_priors_counts_and_trials(prior, kernel, bar):
+    data, latent = planted()
+    data["y"] = np.random.default_rng(1).binomial(20, 1 / (1 + np.exp(1 - latent)))
+    formula = f"{'y' if kernel else 'cbind(y, 20 - y)'} ~ x{bar}"
+    assert_recovered(bnp.Model(formula, data, prior=prior, **({"kernel": kernel} if kernel else {"link": "logit"})))

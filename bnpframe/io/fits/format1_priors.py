@@ -38,6 +38,7 @@ def default_priors(design: Design, choices: Choices, model: Values) -> Values:
     """The values of a `Resolved`. `model` is the file's attribute of that name."""
     assert design.response is not None
     link: Any = choices.link
+    kernel: Any = choices.kernel
     ordinal = link.discrete and link.ordered
     x, names = design.x.values, design.x.columns
     if ordinal and not design.x.has_intercept:
@@ -56,7 +57,7 @@ def default_priors(design: Design, choices: Choices, model: Values) -> Values:
         pilot = _least_squares(x, design, link, has_intercept)
         group = values["variance_group"] = _variance_group(choices)
         mixed = group is not None or (ROWS in choices.priors and choices.priors[ROWS].clusters)
-        values["variance"] = _variance(choices.kernel.sigma2, pilot, mixed, local=design.on is not None)
+        values["variance"] = _variance(kernel.sigma2, pilot, mixed, local=design.on is not None)
     values["centre"] = pilot.centre
 
     unit_sd = pilot.spread / _column_scales(x)
@@ -146,10 +147,11 @@ def _least_squares(x: np.ndarray, design: Design, link: Any, has_intercept: bool
 
 
 def _variance_group(choices: Choices) -> str | None:
-    asked = choices.kernel.heteroscedastic
+    kernel: Any = choices.kernel
+    asked = kernel.heteroscedastic
     mixtures = [group for group, prior in choices.priors.items() if prior.clusters]
     if asked is None:
-        fixed = isinstance(choices.kernel.sigma2, float)
+        fixed = isinstance(kernel.sigma2, float)
         asked = ROWS in mixtures and not fixed and not choices.coef.scales_with_sigma2
     if asked is True:
         return ROWS if ROWS in mixtures else mixtures[0]

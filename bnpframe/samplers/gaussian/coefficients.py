@@ -82,7 +82,31 @@ def select_and_draw(
     Coefficient j is N(0, variances[included[j], j]), and a variance of 0 is a point mass. `log_odds` are the prior
     odds of inclusion. Only the lower triangle of `gram` is read. `work` is square, with one row more than `gram`.
     """
-    p = beta.size
+    _select(rng, gram, score, variances, log_odds, included, work, False)
+    _draw_included(rng, gram, score, variances, included, beta, work)
+
+
+@bare
+def select_reversibly(
+    rng: Rng, gram: Array, score: Array, variances: Array, log_odds: Array, included: Array, beta: Array, work: Array
+) -> None:
+    """As `select_and_draw`, but the indicators are taken forwards or backwards at random, so the step is reversible."""
+    _select(rng, gram, score, variances, log_odds, included, work, rng.random() < 0.5)
+    _draw_included(rng, gram, score, variances, included, beta, work)
+
+
+@bare
+def _select(
+    rng: Rng,
+    gram: Array,
+    score: Array,
+    variances: Array,
+    log_odds: Array,
+    included: Array,
+    work: Array,
+    backwards: bool,
+) -> None:
+    p = score.size
     for a in range(p):
         work[a, p] = work[p, a] = score[a]
         for b in range(a + 1):
@@ -90,7 +114,8 @@ def select_and_draw(
     work[p, p] = 0.0
     for j in range(p):
         _admit(work, j, variances[included[j], j], 1.0)
-    for j in range(p):
+    for place in range(p):
+        j = p - 1 - place if backwards else place
         variance = variances[included[j], j]
         information = max(-1 / work[j, j] - 1 / variance if variance > 0 else work[j, j], 0.0)
         partial_score = -work[j, p] / work[j, j] if variance > 0 else work[j, p]
@@ -101,7 +126,6 @@ def select_and_draw(
             _admit(work, j, variance, -1.0)
             _admit(work, j, variances[chosen, j], 1.0)
             included[j] = chosen
-    _draw_included(rng, gram, score, variances, included, beta, work)
 
 
 @bare

@@ -105,15 +105,45 @@ def draw_covariance(
 
 
 @bare
-def _log_stretch_density(log_stretch: float, context: Any) -> float:
-    score, information, df, own, shared, half_t, low, high = context
+def describe_stretch(a: int, prior: CovariancePrior, covariance: Covariance) -> Any:
+    """What T's prior has to say of multiplying its a-th sd, as `log_stretch_prior` takes it."""
+    inverse = covariance.cov_inverse
+    shared = 0.0
+    for b in range(len(inverse)):
+        shared += prior.cov_scale[a, b] * inverse[a, b] if b != a else 0.0
+    own = inverse[a, a] * (prior.half_t_df if prior.half_t[a] > 0 else prior.cov_scale[a, a])
+    sd = math.sqrt(covariance.cov[a, a])
+    return prior.cov_df[a], own, shared, prior.half_t[a], prior.sd_bounds[0] / sd, prior.sd_bounds[1] / sd
+
+
+@bare
+def log_stretch_prior(log_stretch: float, described: Any) -> float:
+    """With the Jacobian. A half-t's mixing scale is summed out, so `draw_covariance` begins by drawing it."""
+    df, own, shared, half_t, low, high = described
     stretch = math.exp(log_stretch)
     if not low < stretch < high:
         return -math.inf
-    density = stretch * (score - 0.5 * information * stretch) - df * log_stretch
     if half_t > 0:
-        return density - (df + 1) / 2 * math.log(own / stretch**2 + 1 / half_t**2)
-    return density - 0.5 * own / stretch**2 - shared / stretch
+        return -df * log_stretch - (df + 1) / 2 * math.log(own / stretch**2 + 1 / half_t**2)
+    return -df * log_stretch - 0.5 * own / stretch**2 - shared / stretch
+
+
+@bare
+def stretch_covariance(stretch: float, a: int, atoms: Array, count: int, covariance: Covariance) -> None:
+    """Multiply coordinate a of the atoms, and its sd in T."""
+    for k in range(count):
+        atoms[k, a] *= stretch
+    for b in range(atoms.shape[1]):
+        covariance.cov[a, b] *= stretch
+        covariance.cov[b, a] *= stretch
+    _factorize(covariance)
+
+
+@bare
+def _log_stretch_density(log_stretch: float, context: Any) -> float:
+    score, information, described = context
+    stretch = math.exp(log_stretch)
+    return stretch * (score - 0.5 * information * stretch) + log_stretch_prior(log_stretch, described)
 
 
 @bare
@@ -126,10 +156,8 @@ def rescale_noncentred(
     this with `draw_covariance` keeps a small variance from sticking near zero.
     """
     p, q = beta.size, atoms.shape[1]
-    cov = covariance.cov
-    inverse = covariance.cov_inverse
     for a in range(q):
-        score = information = shared = 0.0
+        score = information = 0.0
         for k in range(count[0]):
             rest = cross[k, a, q + p] + cross[k, a, a] * atoms[k, a]
             for j in range(p):
@@ -138,16 +166,6 @@ def rescale_noncentred(
                 rest -= cross[k, a, b] * atoms[k, b]
             score += rest * atoms[k, a]
             information += cross[k, a, a] * atoms[k, a] ** 2
-        for b in range(q):
-            shared += prior.cov_scale[a, b] * inverse[a, b] if b != a else 0.0
-        own = inverse[a, a] * (prior.half_t_df if prior.half_t[a] > 0 else prior.cov_scale[a, a])
-        sd = math.sqrt(cov[a, a])
-        low, high = prior.sd_bounds[0] / sd, prior.sd_bounds[1] / sd
-        context = (score, information, prior.cov_df[a], own, shared, prior.half_t[a], low, high)
+        context = (score, information, describe_stretch(a, prior, covariance))
         stretch = math.exp(slice_sample(rng, _log_stretch_density, 0.0, STRETCH_WINDOW, context))
-        for k in range(count[0]):
-            atoms[k, a] *= stretch
-        for b in range(q):
-            cov[a, b] *= stretch
-            cov[b, a] *= stretch
-        _factorize(covariance)
+        stretch_covariance(stretch, a, atoms, count[0], covariance)

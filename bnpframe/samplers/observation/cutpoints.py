@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 from ...engine.jit import bare
 from ..arrays import Array, Fixed, Rng
-from ..special import log_between
 from ..variates import accept, normal
 
 
@@ -20,15 +19,14 @@ class OrdinalRows(NamedTuple):
     category_start: Array
     cuts: Array
     predictor: Array
-    link_options: Array
+    observation_options: Array
 
 
 @bare
-def _log_category(ordinal: OrdinalRows, log_cdf: Any, c: int, lower: float, upper: float) -> float:
+def _log_category(ordinal: OrdinalRows, row_likelihood: Any, c: int, lower: float, upper: float) -> float:
     total = 0.0
     for i in ordinal.by_category[ordinal.category_start[c] : ordinal.category_start[c + 1]]:
-        mean = ordinal.predictor[i]
-        total += log_between(log_cdf, lower - mean, upper - mean, ordinal.link_options)
+        total += row_likelihood(lower, upper, 0.0, ordinal.predictor[i], 1.0, ordinal.observation_options)
     return total
 
 
@@ -37,7 +35,7 @@ def draw_cutpoints(
     rng: Rng,
     ordinal: OrdinalRows,
     fixed: Fixed,
-    log_cdf: Any,
+    row_likelihood: Any,
     cut_moves: Array,
     cut_steps: Array,
     cut_sd: float,
@@ -48,7 +46,7 @@ def draw_cutpoints(
     current = category_fit[0]
     trial = category_fit[1]
     for c in range(current.size):
-        current[c] = _log_category(ordinal, log_cdf, c, cuts[c], cuts[c + 1])
+        current[c] = _log_category(ordinal, row_likelihood, c, cuts[c], cuts[c + 1])
     for m in range(len(cut_moves)):
         first = cut_moves[m, 0]
         last = cut_moves[m, 1]
@@ -58,7 +56,7 @@ def draw_cutpoints(
         log_ratio = 0.0
         for c in range(first - 1, last + 1):
             trial[c] = _log_category(
-                ordinal, log_cdf, c, cuts[c] + shift * (c >= first), cuts[c + 1] + shift * (c < last)
+                ordinal, row_likelihood, c, cuts[c] + shift * (c >= first), cuts[c + 1] + shift * (c < last)
             )
             log_ratio += trial[c] - current[c]
             if c >= first:

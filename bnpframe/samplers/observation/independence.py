@@ -65,7 +65,7 @@ def propose_coefficients(
     signed_offset: Array,
     pieces: Array,
     log_cdf: Any,
-    link_options: Array,
+    observation_options: Array,
     margins: Array,
     candidate: Array,
     score: Array,
@@ -84,7 +84,7 @@ def propose_coefficients(
                 candidate[a] += proposal_root[a, b] * step
         for a in range(p):
             score[a] = candidate[a] - prior_mean[a]
-        weight = log_likelihood(candidate, signed_x, signed_offset, pieces, log_cdf, link_options, margins)
+        weight = log_likelihood(candidate, signed_x, signed_offset, pieces, log_cdf, observation_options, margins)
         weight += (DF + p) / 2 * math.log1p(length / DF) - quadratic(prior_precision, score, p) / 2
         if accept(rng, weight - log_weight[0]):
             copy(candidate, beta)

@@ -56,11 +56,17 @@ def draw_precisions(
 
 @bare
 def draw_latents(
-    rng: Rng, rows: Waist, category: Array, cuts: Array, draw_between: Any, draw_precision: Any, link_options: Array
+    rng: Rng,
+    rows: Waist,
+    category: Array,
+    cuts: Array,
+    draw_between: Any,
+    draw_precision: Any,
+    observation_options: Array,
 ) -> None:
     """Under a binary or ordinal link: the noise between its category's cutpoints, then its precision given that."""
     for i, c in enumerate(category):
         mean = rows.predictor[i]
-        error = draw_between(rng, cuts[c] - mean, cuts[c + 1] - mean, link_options)
+        error = draw_between(rng, cuts[c] - mean, cuts[c + 1] - mean, observation_options)
         rows.target[i] = mean + error
-        rows.precision[i] = draw_precision(rng, error, link_options)
+        rows.precision[i] = draw_precision(rng, error, observation_options)

@@ -49,20 +49,26 @@ def _log_inverse_gamma(x: float, shape: float, scale: float) -> float:
 
 
 @bare
+def weigh_variance(rng: Rng, stats: Array, variance: float, base: Base, work: Array) -> tuple[float, float]:
+    """A cluster's variance, proposed afresh if it is 0, after the log of its prior over that proposal."""
+    if not base.mixed_variance:
+        return 0.0, 1.0
+    shape, scale = estimate(stats, base, work)
+    variance = variance if variance > 0 else scale / draw_gamma(rng, shape)
+    log_prior = _log_inverse_gamma(variance, base.variance_prior[0], base.variance_prior[1])
+    return log_prior - _log_inverse_gamma(variance, shape, scale), variance
+
+
+@bare
 def log_evidence(rng: Rng, stats: Array, variance: float, base: Base, work: Array) -> tuple[float, float]:
     """The log likelihood with the atom summed out, and the cluster's variance.
 
-    A variance of its own cannot be summed out. It is proposed afresh if `variance` is 0, and the result includes
-    its prior over that proposal: so these values enter a Metropolis ratio as they are.
+    A variance of its own cannot be summed out, so `weigh_variance` has its part: these values enter a Metropolis ratio
+    as they are.
     """
     q = len(base.cov_inverse)
-    weight = 0.0
+    weight, variance = weigh_variance(rng, stats, variance, base, work)
     if base.mixed_variance:
-        shape, scale = estimate(stats, base, work)
-        variance = variance if variance > 0 else scale / draw_gamma(rng, shape)
-        weight = _log_inverse_gamma(variance, base.variance_prior[0], base.variance_prior[1])
-        weight -= _log_inverse_gamma(variance, shape, scale) + 0.5 * stats[0] * math.log(variance)
-    else:
-        variance = 1.0
+        weight -= 0.5 * stats[0] * math.log(variance)
     weight += 0.5 * (_whiten(stats, variance, base, work) - stats[1] / variance)
     return weight - log_diagonal(work, q) - log_diagonal(base.cov_root, q), variance

@@ -69,17 +69,23 @@ def _whole_vectors(width: int, units: Units) -> int:
 
 @bare
 def fill_row(
-    clusters: Clusters, units: Units, log_cdf: Any, k: int, start: int, width: int, table: LikelihoodTable
+    clusters: Clusters, units: Units, row_likelihood: Any, k: int, start: int, width: int, table: LikelihoodTable
 ) -> None:
     """For a slot whose atom is new since the table was filled."""
     row = table.likelihoods[k, : _whole_vectors(width, units)]
-    score_atom(clusters.atoms[k], clusters.variances[k], units, log_cdf, start, row, table.feature_work)
+    score_atom(clusters.atoms[k], clusters.variances[k], units, row_likelihood, start, row, table.feature_work)
     exponentiate(row, table.unit_work[PEAK])
 
 
 @bare
 def fill_table(
-    clusters: Clusters, units: Units, log_cdf: Any, weights: Array, start: int, width: int, table: LikelihoodTable
+    clusters: Clusters,
+    units: Units,
+    row_likelihood: Any,
+    weights: Array,
+    start: int,
+    width: int,
+    table: LikelihoodTable,
 ) -> None:
     """For the slots that have a positive weight."""
     peak = table.unit_work[PEAK]
@@ -88,7 +94,7 @@ def fill_table(
     for k in range(weights.size):
         if weights[k] > 0:
             row = table.likelihoods[k, :width]
-            score_atom(clusters.atoms[k], clusters.variances[k], units, log_cdf, start, row, table.feature_work)
+            score_atom(clusters.atoms[k], clusters.variances[k], units, row_likelihood, start, row, table.feature_work)
             raise_peak(row, peak)
     for k in range(weights.size):
         if weights[k] > 0:

@@ -188,7 +188,7 @@ def _allocate_block(
     clusters: Clusters,
     base: Base,
     units: Units,
-    log_cdf: Any,
+    row_likelihood: Any,
     rule: Any,
     table: LikelihoodTable,
     urn: UrnWeights,
@@ -239,7 +239,7 @@ def _allocate_block(
         if stale or not unit_work[REMAINDER, i] < weights[chosen] * likelihoods[chosen, i]:
             total = accumulate(likelihoods, i, weights, used, table.cumulative)
             if not in_range(total):  # the atom that set this unit's peak has gone
-                fill_table(clusters, units, log_cdf, weights[:used], start, width, table)
+                fill_table(clusters, units, row_likelihood, weights[:used], start, width, table)
                 total = accumulate(likelihoods, i, weights, used, table.cumulative)
                 stale = True
             chosen = locate(table.cumulative, used, rng.random() * total)
@@ -254,7 +254,7 @@ def _allocate_block(
             if used >= sizes.size:
                 return -1
             draw_from_base(rng, base, atoms, variances, fresh)
-            fill_row(clusters, units, log_cdf, fresh, start, width, table)
+            fill_row(clusters, units, row_likelihood, fresh, start, width, table)
             _set_weights(sizes, used, urn_weights(join, open, options, n - 1, count[0]), urn)
         stale = stale or weights[chosen] > urn.envelope[chosen] or sizes[chosen] == 1
 
@@ -265,7 +265,7 @@ def allocate(
     clusters: Clusters,
     base: Base,
     units: Units,
-    log_cdf: Any,
+    row_likelihood: Any,
     join: Any,
     open: Any,
     options: Array,
@@ -297,10 +297,10 @@ def allocate(
             for auxiliary in urn.auxiliaries:
                 draw_from_base(rng, base, clusters.atoms, clusters.variances, auxiliary)
             _set_weights(sizes, used, urn_weights(join, open, options, n - 1, count[0]), urn)
-            fill_table(clusters, units, log_cdf, urn.weights[:used], start, width, table)
+            fill_table(clusters, units, row_likelihood, urn.weights[:used], start, width, table)
             for _ in range(ROUNDS if n <= WIDTH else 1):
                 used = _allocate_block(
-                    rng, clusters, base, units, log_cdf, rule, table, urn, start, width, used, envelope_limit
+                    rng, clusters, base, units, row_likelihood, rule, table, urn, start, width, used, envelope_limit
                 )
                 if used < 0:
                     clusters.full[0] = 1

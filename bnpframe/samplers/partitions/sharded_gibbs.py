@@ -71,7 +71,7 @@ def allocate_instantiated(
     shard: int,
     clusters: Clusters,
     units: Units,
-    log_cdf: Any,
+    row_likelihood: Any,
     block_size: int,
     period: int,
     chosen_blocks: Array,
@@ -94,7 +94,7 @@ def allocate_instantiated(
         if chosen_blocks[block // period, 0] != start:
             for i in range(width):
                 unit_work[UNIFORM, i] = rng.random()
-            fill_table(clusters, units, log_cdf, occupied_weights, start, width, table)
+            fill_table(clusters, units, row_likelihood, occupied_weights, start, width, table)
             propose_clusters(likelihoods, occupied_weights, unit_work, 0, width)
             for i in range(width):
                 if weights[labels[start + i]] > 0 and unit_work[REMAINDER, i] < math.inf:

@@ -11,6 +11,8 @@ turn, with probability q in all. The split of a cluster C into A and B is accept
 
 Otherwise their clusters merge, with the inverse odds. Here members choose in growing batches, by point estimates of the
 sides' atoms so far, where the source updates a predictive density after each. That changes only q.
+
+Where the rows are not conjugate, `laplace` proposes atoms too, and stands in for m.
 """
 
 import math
@@ -21,10 +23,11 @@ import numpy as np
 from ...engine.jit import bare, vectorized
 from ...engine.plan import Phase, Plan
 from ..arrays import Array, Base, Clusters, Rng
-from ..linalg import fill
+from ..linalg import copy, fill
 from ..special import quick_exp
 from ..variates import below, exponential, random_tour
-from .evidence import estimate, log_evidence
+from .evidence import estimate
+from .laplace import ExactMembers, weigh_cluster
 from .units import compact, feature_weights
 from .urn import urn_weights
 
@@ -49,6 +52,9 @@ class SplitWork(NamedTuple):
     side_stats: Array
     batch: Array
     """The features of a batch of members, then their chances of going right, and where they went."""
+    side_atoms: Array
+    side_variances: Array
+    """For `LEFT`, `RIGHT` and `BOTH`. Those of the proposed clusters are 0 until they are drawn."""
     evidence_work: Array
 
 
@@ -65,6 +71,7 @@ def declare(plan: Plan, n_units: int) -> None:
     plan.constant(attempts=mean_attempts(n_units))
     plan.state(members=np.zeros(n_units + 1, np.int64), sides=np.zeros(n_units + 1, np.int8))
     plan.state(side_stats=np.zeros((STATS, n_features)), batch=np.zeros((n_features + 2, BATCH)))
+    plan.state(side_atoms=np.zeros((BOTH + 1, plan["atoms"].value.shape[1])), side_variances=np.zeros(BOTH + 1))
     plan.step(split_or_merge, Phase.EFFECTS)
 
 
@@ -171,24 +178,50 @@ def _allocate_sides(
 
 
 @bare
-def _log_split_weight(
+def _log_split_odds(
     rng: Rng,
     features: Array,
     sides: Array,
-    left_variance: float,
-    right_variance: float,
+    given: bool,
     discount: float,
     base: Base,
+    exact: ExactMembers,
     split: SplitWork,
-) -> tuple[float, float, float, int]:
-    """Posterior over proposal for a split: the present one, whose variances are given, or a new one if they are 0."""
-    log_chance, on_right = _allocate_sides(rng, features, sides, left_variance > 0, discount, base, split)
-    log_left, left_variance = log_evidence(rng, split.side_stats[LEFT], left_variance, base, split.evidence_work)
-    log_right, right_variance = log_evidence(rng, split.side_stats[RIGHT], right_variance, base, split.evidence_work)
-    log_prior = (
-        math.lgamma(sides.size - on_right - discount) + math.lgamma(on_right - discount) - math.lgamma(1 - discount)
-    )
-    return log_left + log_right + log_prior - log_chance, left_variance, right_variance, on_right
+) -> tuple[float, int]:
+    """The odds of a split, the `given` one or a new one, but for `new_weight`. Also how many members went right."""
+    log_chance, on_right = _allocate_sides(rng, features, sides, given, discount, base, split)
+    log_odds = math.lgamma(sides.size - on_right - discount) + math.lgamma(on_right - discount) - log_chance
+    log_odds -= math.lgamma(1 - discount) + math.lgamma(sides.size - discount)
+    for side in range(BOTH + 1):
+        log_marginal, split.side_variances[side] = weigh_cluster(
+            rng,
+            exact.row_expansion,
+            split.members,
+            sides,
+            -1 if side == BOTH else side,
+            split.side_stats[side],
+            split.side_atoms[side],
+            split.side_variances[side],
+            base,
+            exact,
+            split.evidence_work,
+        )
+        log_odds += -log_marginal if side == BOTH else log_marginal
+    return log_odds, on_right
+
+
+@bare
+def _recall(clusters: Clusters, k: int, side: int, split: SplitWork) -> None:
+    copy(clusters.atoms[k], split.side_atoms[side])
+    split.side_variances[side] = clusters.variances[k]
+
+
+@bare
+def _install(split: SplitWork, side: int, size: int, clusters: Clusters, k: int, row_expansion: Any) -> None:
+    clusters.sizes[k] = size
+    clusters.variances[k] = split.side_variances[side]
+    if row_expansion is not None:
+        copy(split.side_atoms[side], clusters.atoms[k])
 
 
 @bare
@@ -197,6 +230,7 @@ def split_or_merge(
     clusters: Clusters,
     base: Base,
     features: Array,
+    exact: ExactMembers,
     join: Any,
     open: Any,
     options: Array,
@@ -206,16 +240,14 @@ def split_or_merge(
 ) -> None:
     """Metropolis splits and merges under the partition's posterior, with the atoms summed out.
 
-    It makes `attempts` proposals on average. The atoms are left stale, for the Gaussian block to draw.
+    It makes `attempts` proposals on average. Conjugate atoms are left stale, for the Gaussian block to draw.
     """
     labels = clusters.labels
-    sizes = clusters.sizes
-    variances = clusters.variances
     n = labels.size
     for _ in range(int(attempts + rng.random())):
         count = clusters.count[0]
         first = below(rng, n)
-        if count >= sizes.size:
+        if count >= clusters.sizes.size:
             clusters.full[0] = 1
             return
         second = (first + 1 + below(rng, n - 1)) % n
@@ -224,21 +256,16 @@ def split_or_merge(
         b = labels[second] if merging else count
         sides = split.sides[: _list_members(rng, labels, first, second, split)]
         discount, new_weight = urn_weights(join, open, options, n - 1, count - merging)
-        # The variances of the proposed clusters are 0 until they are drawn.
-        left_variance = variances[a] if merging else 0.0
-        right_variance = variances[b] if merging else 0.0
-        whole_variance = 0.0 if merging else variances[a]
-        log_apart, left_variance, right_variance, on_right = _log_split_weight(
-            rng, features, sides, left_variance, right_variance, discount, base, split
-        )
-        log_together, whole_variance = log_evidence(
-            rng, split.side_stats[BOTH], whole_variance, base, split.evidence_work
-        )
-        log_split_odds = log_apart + math.log(new_weight) - log_together - math.lgamma(sides.size - discount)
-        if exponential(rng) > (log_split_odds if merging else -log_split_odds):
+        fill(split.side_variances, 0.0)
+        _recall(clusters, a, LEFT if merging else BOTH, split)
+        if merging:
+            _recall(clusters, b, RIGHT, split)
+        log_odds, on_right = _log_split_odds(rng, features, sides, merging, discount, base, exact, split)
+        log_odds += math.log(new_weight)
+        if exponential(rng) > (log_odds if merging else -log_odds):
             for place, side in enumerate(sides):
                 labels[split.members[place]] = b if side and not merging else a
-            sizes[a], sizes[b] = (sides.size, 0) if merging else (sides.size - on_right, on_right)
-            variances[a] = whole_variance if merging else left_variance
-            variances[b] = right_variance
+            moved = 0 if merging else on_right
+            _install(split, BOTH if merging else LEFT, sides.size - moved, clusters, a, exact.row_expansion)
+            _install(split, RIGHT, moved, clusters, b, exact.row_expansion)
             compact(clusters, count + 1 - merging, moved_to)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...engine.plan import Plan
 from ...engine.simd import DOUBLES
-from . import likelihood_table, random_measure, units
+from . import laplace, likelihood_table, random_measure, units
 
 ROOM = 32
 """Slots for a mixture's clusters at the start. They double as needed, so any value serves."""
@@ -18,5 +18,6 @@ def declare(plan: Plan, codes: np.ndarray, n_units: int, q: int) -> None:
     plan.state(sizes=np.zeros(ROOM, np.int64), variances=np.ones(ROOM), tags=np.zeros(ROOM), grows=True)
     plan.state(moved_to=np.zeros(ROOM, np.int64), grows=True)
     plan.state(evidence_work=np.zeros((q + 1, q)))
+    laplace.declare(plan, n_units, q)
     likelihood_table.declare(plan)
     random_measure.declare(plan)

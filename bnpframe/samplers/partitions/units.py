@@ -3,8 +3,9 @@
 Given the latent responses it is linear in a few `features` of the unit, one in each row of that array:
 the number of its rows, r'r, z'r, and the lower triangle of z'z, all weighted, with r the residual without this term.
 
-With the latents summed out, `unit_features` has a column for each data row, sorted by unit: the bounds that its noise
-plus z'atom must fall between, and z. `first_row` then says where each unit starts, and is otherwise empty.
+With the latents summed out, or where there are none, `unit_features` and `unit_extras` have a column for each data row,
+sorted by unit. The first holds two of the row's data, and z. The second holds its third datum, its predictor without
+this term, and its precision. `first_row` then says where each unit starts, and is otherwise empty.
 """
 
 import math
@@ -15,7 +16,6 @@ from ...engine.simd import BYTES, load, spread, store
 from ..arrays import Array, Base, Clusters, Effects, Rng, Scales, Units, Waist
 from ..gaussian.block import BLOCK, multiply, partial_residuals, span
 from ..linalg import copy, fill
-from ..special import log_between
 from ..variates import draw_gamma, normal
 
 
@@ -82,7 +82,7 @@ def features_from_products(unit_cross: Array, beta: Array, sigma2: Array, featur
 def features_from_bounds(
     category: Array, cuts: Array, predictor: Array, term_part: Array, by_unit: Array, unit_features: Array
 ) -> None:
-    """The features under a binary or ordinal link. The rows of z never change."""
+    """Under a binary or ordinal link, a row's data are the bounds on its noise plus z'atom."""
     for place, i in enumerate(by_unit):
         rest = predictor[i] - term_part[i]
         unit_features[0, place] = cuts[category[i]] - rest
@@ -121,9 +121,12 @@ def combine(features: Array, weights: Array, constant: float, start: int, out: A
 
 
 @vectorized
-def score_atom(atom: Array, variance: float, units: Units, log_cdf: Any, start: int, out: Array, work: Array) -> None:
+def score_atom(
+    atom: Array, variance: float, units: Units, row_likelihood: Any, start: int, out: Array, work: Array
+) -> None:
     """The log likelihood of one atom for the units from `start` on."""
     features = units.unit_features
+    extras = units.unit_extras
     if units.first_row.size:
         for i in range(out.size):
             out[i] = 0.0
@@ -131,7 +134,14 @@ def score_atom(atom: Array, variance: float, units: Units, log_cdf: Any, start: 
                 shift = 0.0
                 for a in range(atom.size):
                     shift += features[2 + a, row] * atom[a]
-                out[i] += log_between(log_cdf, features[0, row] - shift, features[1, row] - shift, units.link_options)
+                out[i] += row_likelihood(
+                    features[0, row],
+                    features[1, row],
+                    extras[0, row],
+                    extras[1, row] + shift,
+                    extras[2, row] / variance,
+                    units.observation_options,
+                )
         return
     feature_weights(atom, variance, work)
     combine(features, work, 0.0, start, out)

@@ -49,7 +49,7 @@ def allocate_tagged(
     clusters: Clusters,
     base: Base,
     units: Units,
-    log_cdf: Any,
+    row_likelihood: Any,
     add_log_weight: Any,
     weight_table: Array,
     offers: Array,
@@ -72,7 +72,7 @@ def allocate_tagged(
         fill(peak[:width], -math.inf)
         for k in range(used):
             weights[k] = sizes[k] > 0
-            score_atom(atoms[k], variances[k], units, log_cdf, start, likelihoods[k, :width], work)
+            score_atom(atoms[k], variances[k], units, row_likelihood, start, likelihoods[k, :width], work)
             add_log_weight(tags[k], start, likelihoods[k, :width], weight_table)
             if sizes[k] > 0:
                 raise_peak(likelihoods[k, :width], peak)
@@ -99,7 +99,7 @@ def allocate_tagged(
                     draw_from_base(rng, base, atoms, variances, offered)
                     tags[offered] = offers[unit]
                 log_offered = peak[WIDTH : WIDTH + 1]
-                score_atom(atoms[offered], variances[offered], units, log_cdf, unit, log_offered, work)
+                score_atom(atoms[offered], variances[offered], units, row_likelihood, unit, log_offered, work)
                 if not math.log(rng.random()) > log_logistic(log_offered[0] - peak[i] - math.log(total)):
                     chosen = offered
             labels[unit] = chosen
@@ -109,7 +109,7 @@ def allocate_tagged(
             if sizes[chosen] == 1:
                 used = max(used, chosen + 1)
                 rest = likelihoods[chosen, i + 1 : width]
-                score_atom(atoms[chosen], variances[chosen], units, log_cdf, unit, rest, work)
+                score_atom(atoms[chosen], variances[chosen], units, row_likelihood, unit, rest, work)
                 add_log_weight(tags[chosen], unit, rest, weight_table)
                 exponentiate(rest, peak[i + 1 :])
     compact(clusters, used, moved_to)
