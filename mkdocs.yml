@@ -37,6 +37,7 @@ nav:
       - models.md
       - priors.md
       - responses.md
+      - limits-and-rounding.md
       - paper.md
   - After the fit:
       - results.md

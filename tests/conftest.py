@@ -59,7 +59,8 @@ TIERS = {
     "awkward/test_covariates.py::test_very_many_clusters": SLOW,
     "results/test_results.py::test_the_summary_never_holds_rows_by_draws": SLOW,
     "storage/test_round_trip.py::test_a_chain_in_shards": SLOW,
-    "results/test_ties.py::test_ties_that_the_fit_smooths_over": SLOW,
+    "results/test_ties.py": SLOW,
+    "results/test_ties.py::test_the_[hp]": QUICK,
 }
 """Patterns for how a test's node id begins, after `tests/`. The last that matches decides."""
 

@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from ..diagnostics import criteria, quantities
-from ..diagnostics.ties import spike_warning
+from ..diagnostics.slopes import slope_warning
+from ..diagnostics.ties import tie_warning
 from ..errors import ConvergenceWarning, warn
 from ..fitting import sampling
 from ..fitting.fit import Fit
@@ -46,11 +47,16 @@ class Answers(Estimates):
     def _pointwise(self) -> pd.DataFrame:
         return criteria.pointwise(self._fit)
 
+    @cached_property
+    def _cautions(self) -> list[str]:
+        """How the model may mislead even if it has converged."""
+        return [text for check in (tie_warning, slope_warning) if (text := check(self._fit))]
+
     def _checked(self, prefix: str = "") -> Self:
         if not self.converged:
             warn(prefix + self._verdict.text, ConvergenceWarning)
-        if spikes := spike_warning(self._fit):
-            warn(prefix + spikes)
+        for caution in self._cautions:
+            warn(prefix + caution)
         return self
 
     @property
@@ -60,7 +66,9 @@ class Answers(Estimates):
 
     def summary(self) -> Summary:
         statistics = self._residuals.statistics
-        return summarize(self._fit, self.posterior, self._quantities, self._mixing, statistics, self._verdict)
+        return summarize(
+            self._fit, self.posterior, self._quantities, self._mixing, statistics, self._verdict, self._cautions
+        )
 
     @cached_property
     def _fitted(self) -> np.ndarray:

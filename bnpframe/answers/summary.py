@@ -7,7 +7,6 @@ import xarray as xr
 
 from ..diagnostics.monte_carlo import describe
 from ..diagnostics.quantities import Verdict
-from ..diagnostics.ties import spike_warning
 from ..draws.posterior import Quantity
 from ..fitting.fit import Fit
 from ..formula.encoder import WEIGHTS
@@ -22,6 +21,7 @@ def summarize(
     mixing: list[tuple[float, float]],
     statistics: dict[str, float],
     verdict: Verdict,
+    cautions: list[str],
     title: str = "Bayesian regression",
 ) -> Summary:
     sections: dict[str, list[pd.Series]] = {}
@@ -32,7 +32,7 @@ def summarize(
     if "included" in posterior and "Coefficients" in tables:
         tables["Coefficients"]["P(included)"] = posterior["included"].mean(("chain", "draw")).values
     facts = _facts(fit, posterior.sizes["chain"]) + _statistics(fit, statistics)
-    return Summary(title, facts, tables, [verdict.text, *_notes(fit)])
+    return Summary(title, facts, tables, [verdict.text, *cautions, *_notes(fit)])
 
 
 def _facts(fit: Fit, chains: int) -> list[tuple[str, str]]:
@@ -62,4 +62,4 @@ def _statistics(fit: Fit, statistics: dict[str, float]) -> list[tuple[str, str]]
 
 def _notes(fit: Fit) -> list[str]:
     terms = sorted(fit.model.terms, key=lambda term: (not term.hides_effects, term is fit.model.fixed))
-    return list(dict.fromkeys(filter(None, [spike_warning(fit), *(note for term in terms for note in term.notes())])))
+    return list(dict.fromkeys(note for term in terms for note in term.notes() if note))

@@ -11,6 +11,7 @@ from ..predict.budget import spaced
 from ..predict.laws import RowLaws
 from ..predict.predictor import Predictor, Query
 from ..responses.continuous import Continuous
+from ..responses.heaping import LEAST_ROWS
 from ..responses.laws import chunks, log_mean
 
 ROWS, DRAWS = 200, 100
@@ -22,13 +23,43 @@ LEAST_SHARE = 0.05
 LEAST_RISE = np.log(3)
 """A spike stands this far above the log density on both sides."""
 
+PILE_SHARE, PILE_RATIO = 0.1, 2
+"""A pile is a least or greatest value with this share of the rows, and this many times those of the next value."""
 
-def spike_warning(fit: Fit) -> str | None:
-    """What to tell the user, if the predictive density has spikes at tied values."""
+
+def tie_warning(fit: Fit) -> str | None:
+    """What to tell the user, if the response has a pile at one end, or the predictive density spikes at tied values."""
     model = fit.model.response
     if not isinstance(model, Continuous) or not model.setting.mixed_rows:
         return None
-    bounded = np.flatnonzero(np.isfinite(model.bounds.lower) & np.isfinite(model.bounds.upper))
+    return _pile_warning(model) or _spike_warning(fit, model)
+
+
+def _pile_warning(model: Continuous) -> str | None:
+    """A mixture must either give a pile a spike or spread it past the limit, and neither is right."""
+    values, counts = np.unique(model.observed.lower, return_counts=True)
+    if not model.observed.exact.all() or len(values) < 3:
+        return None
+    limits, shares = [], []
+    for role, end, beside in (("lower", 0, 1), ("upper", -1, -2)):
+        declared = values[end] == model.support[end]
+        piled = counts[end] >= max(PILE_SHARE * counts.sum(), PILE_RATIO * counts[beside], LEAST_ROWS)
+        if declared or piled:
+            limits.append(f"{role}={values[end]:.15g}")
+        if piled and not declared:
+            shares.append(f"{counts[end] / counts.sum():.0%} of the rows at {values[end]:g}")
+    if not shares:
+        return None
+    name = model.observed.name if model.observed.name.isidentifier() else "y"
+    return (
+        f"The response piles up at the end of its range, with {' and '.join(shares)}. A mixture of densities cannot "
+        "describe that, so its effects, predictions and LOO may mislead. "
+        f"If that is a limit, write bounded({name}, {', '.join(limits)})."
+    )
+
+
+def _spike_warning(fit: Fit, model: Continuous) -> str | None:
+    bounded = np.flatnonzero(~np.isnan(model.bounds.middles))
     values, which, counts = np.unique(model.bounds.typical[bounded], return_inverse=True, return_counts=True)
     tied = np.flatnonzero(counts[which] > 2)
     if len(values) < 2 or len(tied) < LEAST_SHARE * fit.model.n_rows:
@@ -43,9 +74,8 @@ def spike_warning(fit: Fit) -> str | None:
         return None
     return (
         f"The mixture has put narrow clusters on the response's tied values, which hold about {share:.0%} of the rows. "
-        "That pulls effects toward 0 and inflates LOO and WAIC. Write a rounded response as interval(y - h, y + h), "
-        "where h is half its step, and a pile at a bound as censored. For a few or heaped values, use "
-        "link='ordered_probit' or prior='normal'."
+        "That pulls effects toward 0 and inflates LOO and WAIC. Write a pile at a limit as bounded(y, lower=0), and "
+        "a rounded response as rounded(y, step=1). For a few values, use link='ordered_probit' or prior='normal'."
     )
 
 

@@ -1,7 +1,8 @@
 """The arrays that a formula and a table come to. Every array has one entry for each kept row."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -59,6 +60,16 @@ class Recorded:
     parts: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
     """Whatever else that spelling records for each row."""
 
+    def take(self, places: NDArray[np.int64]) -> Self:
+        return replace(
+            self,
+            rows=self.rows[places],
+            values=None if self.values is None else self.values.iloc[places],
+            lower=None if self.lower is None else self.lower[places],
+            upper=None if self.upper is None else self.upper[places],
+            parts={name: values[places] for name, values in self.parts.items()},
+        )
+
 
 @dataclass(frozen=True)
 class Design:
@@ -79,3 +90,21 @@ class Design:
     @property
     def n_rows(self) -> int:
         return len(self.offset)
+
+    def take(self, places: NDArray[np.int64]) -> Self:
+        """Some of the kept rows."""
+
+        def rows_of(matrix: Matrix) -> Matrix:
+            return replace(matrix, values=matrix.values[places])
+
+        return replace(
+            self,
+            index=self.index[self.kept][places],
+            kept=np.ones(len(places), bool),
+            x=rows_of(self.x),
+            offset=self.offset[places],
+            terms=tuple(replace(term, z=rows_of(term.z), codes=term.codes[places]) for term in self.terms),
+            on=self.on and rows_of(self.on),
+            response=self.response and self.response.take(places),
+            weights=None if self.weights is None else self.weights[places],
+        )

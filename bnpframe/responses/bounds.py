@@ -34,6 +34,11 @@ class Bounds:
         known = finite.any(axis=0)
         return middle if known.all() or not known.any() else np.where(known, middle, np.median(middle[known]))
 
+    @property
+    def middles(self) -> np.ndarray:
+        """NaN where a bound is open."""
+        return np.where(np.isfinite(self.lower) & np.isfinite(self.upper), self.typical, np.nan)
+
     def counts(self) -> dict[str, int]:
         below, above = np.isinf(self.lower), np.isinf(self.upper)
         kinds = {"observed": self.exact, "right": above, "left": below & ~above}

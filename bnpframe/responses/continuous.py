@@ -10,7 +10,7 @@ from ..draws.posterior import Posterior, Quantity
 from ..draws.records import Draws
 from ..engine.plan import Phase, Plan
 from ..errors import warn
-from ..formula import Recorded
+from ..formula import ROWS, Recorded
 from ..protocols import noise, row_likelihood
 from ..protocols.binding import learnt, name_of, title
 from ..protocols.coef import verbatim
@@ -22,6 +22,7 @@ from . import exact_rows
 from .base import Likelihood, Observed, Response
 from .bounds import read_bounds, to_latent
 from .functionals import AT_VALUES, GRID_POINTS, MOMENTS, Functional, OfLatent, Values
+from .heaping import Heaps
 from .laws import Law, Moments, RowLaw, central
 from .pilot import Pilot
 from .quantiles import quantiles
@@ -68,7 +69,12 @@ class Continuous(Response):
 
     def resolve_variance(self) -> VarianceLaw:
         mixed = self.setting.mixed_rows or self.setting.variance_group is not None
-        return VarianceLaw.resolve(self.kernel.sigma2, self.pilot, mixed, self.setting.local)
+        law = VarianceLaw.resolve(self.kernel.sigma2, self.pilot, mixed, self.setting.local)
+        if not self.setting.mixed_rows:
+            return law
+        widths = self.bounds.upper - self.bounds.lower
+        heaps = Heaps.find(self.bounds.middles - self.setting.offset, widths, self.weights)
+        return law.wider_than(heaps, common=self.setting.variance_group != ROWS)
 
     @property
     def as_sampled(self) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The prior of the kernel's squared scale, and its steps."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +15,11 @@ from ..protocols.plugin import Hyper, support
 from ..protocols.prior import describe_value
 from ..samplers.gaussian import variance
 from ..samplers.metropolis.variances import move_variances
+from .heaping import Heaps
 from .pilot import Pilot
+
+FINE_HEAPING = 1 / 6
+"""In residual sds. Finer heaps drew no clusters in trials on public and simulated data, so they are let be."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,25 @@ class VarianceLaw:
         if local:
             return cls(given, pilot.variance, (1.0, 20 / pilot.variance, floor), default_shape=1.5)
         return cls(given, pilot.variance, (6.0, 75 / pilot.variance, floor))
+
+    def wider_than(self, heaps: Heaps, common: bool) -> Self:
+        """The default, changed so that a cluster on a heap keeps an sd of half the heaping, which smooths it away.
+
+        On m equal values a variance has the posterior IG(a + m / 2, b). So b must be at least that sd squared times
+        a + m / 2, and a grows as far as it must for this to leave the other clusters narrow.
+        """
+        if self.given is not None or heaps.heaping < FINE_HEAPING * self.typical**0.5:
+            return self
+        least = min(heaps.heaping**2, self.typical) / 4
+        half = float(heaps.sizes.sum() if common else heaps.sizes.max()) / 2
+        shape, rate, floor = self.scale_prior
+        usual = shape / rate / self.default_shape
+        firmness = half * least / max(least, usual - least)
+        if firmness <= self.default_shape:
+            return replace(self, scale_prior=(shape, rate, max(floor, least * (self.default_shape + half))))
+        # The clusters' variances are now alike, so their level b / a must be free to reach the residual variance.
+        scale_prior = (1.0, 2 / (firmness * self.typical), least * (firmness + half))
+        return replace(self, scale_prior=scale_prior, default_shape=firmness)
 
     @property
     def learnt(self) -> bool:

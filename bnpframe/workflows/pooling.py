@@ -46,7 +46,8 @@ class Pooled(Estimates):
         failed = [f"Fit {i + 1}: {r._verdict.text}" for i, r in enumerate(self.results) if not r.converged]
         verdict = quantities.Verdict(not failed, f"{failed[0] if failed else 'Converged: every fit has.'} {_SPREAD}")
         title = f"Bayesian regression, pooled over {len(self.results)} data sets"
-        return summarize(self._fits[0], self.posterior, found, mixing, {}, verdict, title)
+        cautions = [[f"Fit {i + 1}: {text}" for text in r._cautions] for i, r in enumerate(self.results)]
+        return summarize(self._fits[0], self.posterior, found, mixing, {}, verdict, max(cautions, key=len), title)
 
     def diagnostics(self, names: str | Iterable[str] | None = None) -> pd.DataFrame:
         """Each fit's own table, under its number."""

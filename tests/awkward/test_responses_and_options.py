@@ -25,10 +25,9 @@ def test_one_wild_outlier(arguments):
 
 @pytest.mark.parametrize("prior", MIXTURES)
 def test_variances_do_not_collapse_on_five_distinct_values(prior):
-    with pytest.warns(bnp.BnpframeWarning, match="tied values"):
-        result = fit("y ~ x", table(200).assign(y=np.arange(200) % 5), draws=500, prior=prior)
+    result = fit("y ~ x", table(200).assign(y=np.arange(200) % 5), draws=500, prior=prior)
     assert finite(result)
-    assert result.posterior["sigma2"].min() > 1e-4
+    assert result.posterior["sigma2"].min() > 0.5**2
 
 
 @pytest.mark.parametrize("link", ["probit", "logit", "ordered_probit", "ordered_logit"])

@@ -1,12 +1,10 @@
 """The predictive law of some fitted rows taken together, which is what their histogram or survival curve estimates."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
 from ...fitting.fit import Fit
-from ...formula import Design, Matrix
+from ...formula import Design
 from ...predict import budget
 from ...predict.laws import AveragedLaw
 from ...predict.prediction import band, check_level
@@ -50,21 +48,4 @@ def _representatives(fit: Fit, places: np.ndarray) -> tuple[Design, np.ndarray]:
         steps = (np.arange(MOST_ROWS) + 0.5) * len(places) / MOST_ROWS
         sampled, counts = np.unique(np.searchsorted(np.cumsum(counts), steps), return_counts=True)
         first = first[sampled]
-    return _take(design, places[first]), counts / counts.sum()
-
-
-def _take(design: Design, places: np.ndarray) -> Design:
-    def rows_of(matrix: Matrix) -> Matrix:
-        return replace(matrix, values=matrix.values[places])
-
-    return replace(
-        design,
-        index=design.index[design.kept][places],
-        kept=np.ones(len(places), bool),
-        x=rows_of(design.x),
-        offset=design.offset[places],
-        terms=tuple(replace(term, z=rows_of(term.z), codes=term.codes[places]) for term in design.terms),
-        on=design.on and rows_of(design.on),
-        response=None,
-        weights=None if design.weights is None else design.weights[places],
-    )
+    return design.take(places[first]), counts / counts.sum()
