@@ -17,13 +17,15 @@ from ..errors import BnpframeError
 from .cache import DiskCache
 from .fingerprint import fingerprint
 
+
+def _ordinary_dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    return numba.jit(**options)(function)
+
+
 try:
     from .linking import dispatcher
 except (ImportError, AttributeError):  # this Numba lacks a private name, so functions compile the ordinary, slower way
-
-    def dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-        return numba.jit(**options)(function)
-
+    dispatcher = _ordinary_dispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
