@@ -63,6 +63,7 @@ nav:
       - examples/longitudinal.md
       - examples/meta_analysis.md
       - examples/survival.md
+      - examples/bounded.md
       - examples/item_responses.md
       - examples/spatial.md
       - examples/density.md

@@ -32,7 +32,7 @@ def summarize(
     if "included" in posterior and "Coefficients" in tables:
         tables["Coefficients"]["P(included)"] = posterior["included"].mean(("chain", "draw")).values
     facts = _facts(fit, posterior.sizes["chain"]) + _statistics(fit, statistics)
-    return Summary(title, facts, tables, [verdict.text, *cautions, *_notes(fit)])
+    return Summary(title, facts, tables, [verdict.text, *cautions, *fit.model.response.notes(), *_notes(fit)])
 
 
 def _facts(fit: Fit, chains: int) -> list[tuple[str, str]]:

@@ -208,6 +208,10 @@ class Response(ABC):
     def facts(self) -> list[tuple[str, str]]:
         """Its lines at the head of the summary."""
 
+    def notes(self) -> list[str]:
+        """What a reader of the coefficients must be told."""
+        return []
+
     def statistics_remark(self) -> str:
         """What a reader of R2 and D must be told."""
         return ""

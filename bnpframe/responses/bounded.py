@@ -104,6 +104,10 @@ class Bounded(Censored):
         counts = [f"{np.sum(self.observed.lower == limit):,} at {limit:g}" for limit in self.piles]
         return "Limits", ", ".join([*counts, f"{self.bounds.exact.sum():,} within"])
 
+    def notes(self) -> list[str]:
+        recorded = f"Read the effects on {self.observed.name} as recorded from result.effects()."
+        return [f"The coefficients are those of the latent response, which goes on past the limits. {recorded}"]
+
     def statistics_remark(self) -> str:
         return ""
 

@@ -200,3 +200,13 @@ def test_output_piped_under_cp1252(tmp_path):
     command = [sys.executable, "-m", "bnpframe", "describe", tmp_path / "data.csv"]
     done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert done.returncode == 0 and "größe_\\u03c3" in done.stdout.decode("cp1252")
+
+
+def test_a_bounded_response_is_predicted_within_its_limit(run):
+    pd.DataFrame({"x": range(40), "y": np.maximum(np.arange(40) - 20 + np.arange(40) % 7, 0)}).to_csv("d.csv")
+    assert "Limits:" in run("fit", "d.csv", "bounded(y, lower=0) ~ x", *QUICK, "--out", "fit.nc").stdout
+    recorded, latent = (
+        csv(run("predict", "fit.nc", "d.csv", *flags, "--format", "csv").stdout)["estimate"]
+        for flags in ([], ["--latent"])
+    )
+    assert latent.min() < 0 <= recorded.min()

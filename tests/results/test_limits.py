@@ -96,6 +96,28 @@ def test_residuals_and_the_summary_are_on_the_recorded_scale(tobit):
     assert tobit.model.prior_predictive(20, seed=1).quantile([0, 1]).values.tolist() == [0.5, 2]
 
 
+def test_the_summary_says_that_the_coefficients_are_latent(tobit):
+    assert any("those of the latent response" in note for note in tobit.summary().notes)
+
+
+def test_each_limit_has_a_curve_of_its_own_along_the_covariate(tobit):
+    panel = tobit.plot.effects("x", "prob").axes[0]
+    curves = {line.get_label(): line.get_xydata() for line in panel.lines}
+    assert panel.get_xlabel() == "x"
+    for limit in (0.5, 2):
+        x, drawn = curves[f"{limit:g}"].T
+        np.testing.assert_allclose(drawn, tobit.predict({"x": x}, "prob", y=limit)["estimate"].squeeze())
+
+
+def test_a_saved_fit_and_its_report_keep_the_limits(tobit, tmp_path):
+    tobit.save(tmp_path / "fit.nc")
+    again = bnp.load(tmp_path / "fit.nc")
+    assert again.predict(NEW).equals(tobit.predict(NEW))
+    again.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "at 0.5" in page and "cannot be" not in page
+
+
 def test_a_rounded_fit_scores_cells_and_keeps_its_residuals():
     result = fit("rounded(whole, step=1) ~ x", link="log")
     cells = fit("interval(np.maximum(whole - 0.5, 0), whole + 0.5) ~ x", link="log")

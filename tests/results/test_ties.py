@@ -7,6 +7,7 @@ import pytest
 import bnpframe as bnp
 from bnpframe.diagnostics.slopes import compare_slopes
 from bnpframe.responses.heaping import Heaps
+from bnpframe.views.report import sections
 
 RUN = {"draws": 200, "burn": 400, "chains": 1, "seed": 1}
 X, ERRORS, CHANCE = np.random.default_rng(0).normal(size=(3, 600))
@@ -127,6 +128,7 @@ def test_a_lost_effect_is_named_with_both_slopes_and_the_advice_restores_it():
     assert f"but {replicated:.3g} in replicates" in heard
     assert "noise" not in heard
     assert "prior='logit_sticks'" in heard
+    assert "may have lost an effect" in sections.cautions(result)
     assert not cautions("y ~ noise + x", IN_THE_TAIL, "logit_sticks")[1]
 
 

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from ...errors import BnpframeError, did_you_mean
 from ...fitting.fit import Fit
 from ...predict.effects import focal_values
+from ...responses.bounded import Bounded
 from ...responses.functionals import Functional
 from . import drawing, grids, style
 from .scene import OWN_DIMS, Scene
@@ -35,13 +36,18 @@ def check_kind(kind: str | None) -> None:
         raise BnpframeError(f"kind={kind!r} is not a kind of plot. {did_you_mean(kind, KINDS)}")
 
 
+def _of_limits(fit: Fit, what: str) -> bool:
+    """Whether these are the masses on a bounded response's limits, which are drawn as categories are."""
+    return what == "prob" and isinstance(fit.model.response, Bounded)
+
+
 def fill_grid(fit: Fit, focal: Any, functional: Functional, kind: str | None) -> dict[str, Any]:
     """Values for covariates given by name alone: many along an axis, and a few where each takes a curve or a panel."""
     encoder = fit.spec.encoder
     grid = focal_values(encoder, focal)
     given = [name for name, values in focal.items() if values is not None] if isinstance(focal, Mapping) else []
     varying = [name for name, values in grid.items() if len(values) > 1]
-    if functional.dim == "y" and len(functional.points) > 1:
+    if functional.dim == "y" and len(functional.points) > 1 and not _of_limits(fit, functional.name):
         mapped = kind in MAPS or (kind is None and functional.name == "pdf")
         sizes = [60 if mapped else 0]
     elif len(functional.points) > 1 or len(varying) == 1 or kind == "curves":
@@ -64,6 +70,7 @@ def fill_grid(fit: Fit, focal: Any, functional: Functional, kind: str | None) ->
 
 
 def draw(fit: Fit, found: xr.Dataset, kind: str | None, points: bool, ax: Axes | None) -> Figure:
+    found = found.rename(y="category") if _of_limits(fit, found.attrs["what"]) else found
     held = [str(dim) for dim in found["estimate"].dims if found.sizes[dim] == 1]
     scene = Scene(fit, found.squeeze(held), points)
     ordered = [str(dim) for dim in scene.found["estimate"].dims if scene.is_numeric(str(dim))]

@@ -46,7 +46,7 @@ def render(result: Answers, data_lines: Sequence[str] | None = None) -> str:
 </head>
 <body>
 <header><p class="aside">{escape(summary.title)}</p><h1>{formula}</h1>
-{sections.verdict(result, summary)}<nav>{links}</nav></header>
+{sections.verdict(result, summary)}{sections.cautions(result)}<nav>{links}</nav></header>
 <main>{body}</main>
 <footer class="aside">Made with bnpframe {__version__}. Its models follow Karabatsos (2015).</footer>
 </body>

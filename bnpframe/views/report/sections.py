@@ -38,8 +38,12 @@ def verdict(result: Answers, summary: Summary) -> str:
     return notice_html(reword(summary.notes[0], _PHRASES), "good" if result.converged else "warning")
 
 
+def cautions(result: Answers) -> str:
+    return "".join(notice_html(text, "warning") for text in result._cautions)
+
+
 def model(result: Answers, summary: Summary) -> str:
-    elsewhere = ("Formula", "R-squared", "D")
+    elsewhere = ("Formula", "R-squared", "D", "Concordance")
     return facts_html(fact for fact in summary.facts if fact[0] not in elsewhere) + equations_html(result._fit.spec)
 
 

@@ -39,7 +39,8 @@ def _verdict(result: Results) -> Block:
 
 
 def _summary(fit: Fitted) -> list[Block]:
-    return [_verdict(fit.result), blocks.summary(fit.result.summary(), skip_notes=1)]
+    cautions = [blocks.notice(text, "warning") for text in fit.result._cautions]
+    return [_verdict(fit.result), *cautions, blocks.summary(fit.result.summary(), skip_notes=1 + len(cautions))]
 
 
 def _convergence(fit: Fitted) -> list[Block]:
