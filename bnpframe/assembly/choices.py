@@ -102,13 +102,20 @@ class Choices:
     kernel: Kernel | CountKernel
     link: Link
     coef: CoefPrior
+    sigma: str | None = None
+    """A right-hand side for the log of the errors' scale."""
 
     @classmethod
-    def resolve(cls, groups: tuple[str, ...], prior: Any, kernel: Any, link: Any, coef: Any) -> Self:
+    def resolve(cls, groups: tuple[str, ...], prior: Any, kernel: Any, link: Any, coef: Any, sigma: Any = None) -> Self:
+        if not (sigma is None or (isinstance(sigma, str) and sigma.strip())):
+            raise BnpframeError(
+                f"sigma= takes covariates of the errors' scale, such as 'x + s(z)', not {sigma!r:.60}. "
+                "To fix the scale or give it a prior, write kernel=bnp.kernel('normal', sigma2=...)."
+            )
         kernel = as_plugin("kernel", kernel)
         usual_link = "log" if isinstance(kernel, CountKernel) else "identity"
         link = as_plugin("link", usual_link if link is None else link)
-        return cls(_priors(groups, prior), kernel, link, as_plugin("coef", DEFAULT if coef is None else coef))
+        return cls(_priors(groups, prior), kernel, link, as_plugin("coef", DEFAULT if coef is None else coef), sigma)
 
     @property
     def plugins(self) -> list[Plugin]:

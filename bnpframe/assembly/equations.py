@@ -19,8 +19,12 @@ _TOKEN = re.compile(f"{OPEN}(?P<text>.*?){CLOSE}|(?P<power>(?<=\\d)e[+-]\\d+)|(?
 
 def sections(model: Structure) -> dict[str, list[str]]:
     """Lines by heading. Users' text in them is marked by `verbatim`."""
-    eta = f"eta[i] = {' + '.join(symbol for term in model.terms for symbol in term.symbols()) or 0}"
-    found = {"Response": [model.response.equation(), eta, *describe_options(model.response.link)]}
+
+    def total(on_scale: bool) -> str:
+        return " + ".join(s for term in model.terms if term.on_scale == on_scale for s in term.symbols()) or "0"
+
+    sums = [f"eta[i] = {total(False)}", *[f"log(r[i]) = {total(True)}"] * model.response.setting.scaled]
+    found = {"Response": [model.response.equation(), *sums, *describe_options(model.response.link)]}
     for term in model.terms:
         found |= term.sections()
     found |= model.response.sections()

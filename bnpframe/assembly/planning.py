@@ -8,6 +8,7 @@ from ..protocols.access import WAIST
 from ..protocols.binding import title
 from ..protocols.coef import is_plainly_gaussian
 from ..protocols.coherence import check_coherent
+from ..samplers import scale
 from ..samplers.gaussian import variance
 from .structure import Structure
 
@@ -24,9 +25,11 @@ def build_plan(model: Structure) -> Plan:
 
 def _declare(model: Structure) -> Plan:
     plan, context, response = Plan(), model.context, model.response
-    plan.constant(
-        row_weights=response.weights, n_rows=model.n_rows, shards=context.shards, conjugate=response.conjugate
-    )
+    plan.constant(n_rows=model.n_rows, shards=context.shards, conjugate=response.conjugate)
+    if response.setting.scaled:
+        scale.declare(plan, response.weights)
+    else:
+        plan.constant(row_weights=response.weights)
     response.declare(plan)
     response.variance.declare(plan)
     model.fixed.declare_arrays(plan)

@@ -13,10 +13,11 @@ def draw_responses(model: Structure, rng: np.random.Generator) -> np.ndarray:
     with np.errstate(all="ignore"):
         sigma2 = response.variance.draw(1, rng)
         common, latent = float(sigma2[0]), np.zeros(model.n_rows)
+        sigma2 = np.ones(1) if model.variance_term else sigma2
         for term in model.terms:
             values, variances = term.draw_from_prior(common, rng)
             latent += values
-            sigma2 = sigma2 if variances is None else variances
+            sigma2 = sigma2 if variances is None else sigma2 * variances
         options = np.array(list(draw_parameters(response.noise or response.kernel, rng).values()), dtype=float)
         latent += np.sqrt(sigma2 / response.weights) * response.draw_errors(options, latent.shape, rng)
     if not np.isfinite(latent).all():

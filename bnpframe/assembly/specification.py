@@ -12,6 +12,7 @@ from ..errors import BnpframeError
 from ..formula import Learnt, check_allowlist, learn
 from ..protocols.resolved import Resolved
 from ..responses import find_spellings
+from ..terms import find_functions
 from .choices import Choices
 from .planning import build_plan, check_plugins
 from .structure import Structure
@@ -24,11 +25,15 @@ def check_shareable(
     *,
     weights: str | None = None,
     on: bool | str | None = None,
+    sigma: str | None = None,
     columns: Iterable[object],
     context: Mapping[str, Any] | None = None,
 ) -> None:
     """Refuse what a formula from a saved file or a web form may not contain. `context` holds a script's own names."""
-    check_allowlist(formula, weights=weights, on=on, columns=columns, spellings=find_spellings(context or {}))
+    spellings, functions = find_spellings(context or {}), find_functions(context or {})
+    check_allowlist(
+        formula, weights=weights, on=on, sigma=sigma, columns=columns, spellings=spellings, functions=functions
+    )
 
 
 class _ScriptNames(dict[str, Any]):
@@ -66,8 +71,10 @@ class Specification:
             missing=missing,
             implicit=self.resolved.value("implicit", lambda: choices.implicit),
             on=choices.on,
+            sigma=choices.sigma,
             context=names,
             spellings=find_spellings(context),
+            functions=find_functions(context),
             learnt=learnt,
         )
         self.context = names.taken

@@ -2,12 +2,16 @@
 
 import numpy as np
 
+from ..errors import BnpframeError
 from ..formula import ROWS, Design
+from ..protocols.binding import title
+from ..protocols.count_kernel import CountKernel
 from ..protocols.resolved import Resolved
 from ..responses import Setting, find_kind
-from ..terms import AdditiveTerm, Context, find_terms
+from ..terms import AdditiveTerm, Context, find_terms, kind_of
 from ..terms.bar import BarTerm, column_means
 from ..terms.fixed import with_intercept
+from ..terms.function import call_scope
 from ..terms.mixture import MixtureTerm
 from .choices import Choices
 
@@ -24,6 +28,15 @@ class Structure:
         self.choices = choices
         self.n_rows = design.n_rows
         kind = find_kind(design.response, choices.link, choices.kernel)
+        if design.sigma and not kind.has_scale:
+            culprit = choices.kernel if isinstance(choices.kernel, CountKernel) else choices.link
+            raise BnpframeError(
+                f"sigma= models the scale of the errors, but under {title(culprit)} the response has none of its own: "
+                "its spread follows from its mean. Leave sigma= out. A mixture prior can add spread."
+            )
+        in_mean = [
+            (kind_of(call), call, call_scope(place)) for place, call in enumerate(design.calls) if not call.on_scale
+        ]
         matrix = with_intercept(design.x) if kind.absorbs_intercept else design.x
         means = column_means(matrix.values) if matrix.has_intercept else np.zeros(len(matrix.columns))
         setting = Setting(
@@ -38,11 +51,14 @@ class Structure:
             mixed_rows=ROWS in choices.priors and choices.priors[ROWS].clusters,
             local=design.on is not None,
             resolved=resolved,
+            scaled=design.sigma is not None,
+            bases=tuple(term.rough_basis(call, resolved.scope(scope)) for term, call, scope in in_mean),
         )
         self.response = response = kind(design.response, setting)
         shards = SHARDS if setting.mixed_rows and self.n_rows >= SHARDED_ROWS else 1
         one_group = len(design.terms) <= 1 and not any(term.over_rows for term in design.terms)
         summarized = one_group and response.steady and response.fixed_target is not None
+        summarized &= not any(term.needs_rows for term, _, _ in in_mean)
         self.context = Context(
             design, response, choices.priors, choices.coef, matrix, means, shards, resolved, summarized
         )

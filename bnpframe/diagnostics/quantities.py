@@ -30,10 +30,13 @@ def quantities(fit: Fit, posterior: xr.Dataset) -> list[Quantity]:
 
 
 def _predictions(fit: Fit) -> list[Quantity]:
-    """The predictive mean and density at three rows, spread along the weights' covariates."""
-    response = fit.model.response
-    term = next(term for term in fit.model.bars if term.hides_effects)
-    along = (term.info.on @ term.info.standardizer).sum(axis=1)
+    """The predictive mean and density at three rows, spread along the covariates of the weights and the functions."""
+    response, along = fit.model.response, np.zeros(fit.model.n_rows)
+    for term in fit.model.bars:
+        if term.hides_effects:
+            along += (term.info.on @ term.info.standardizer).sum(axis=1)
+    for column in (column for call in fit.model.design.calls for column in call.columns):
+        along += column.values / (column.values.std() or 1)
     places = np.argsort(along, kind="stable")[(np.array([0.2, 0.5, 0.8]) * len(along)).astype(int)]
     table = fit.spec.encoder.table.iloc[places]
     rows = Query(fit, fit.spec.encoder.encode(table, groups=False), response.weights[places])

@@ -3,8 +3,9 @@
 from .allowlist import check_allowlist
 from .code import quote
 from .collinear import warn_if_collinear
-from .design import INTERCEPT, ROWS, Design, GroupTerm, Matrix, Recorded
+from .design import INTERCEPT, ROWS, Call, Column, Design, GroupTerm, Matrix, Recorded
 from .encoder import Encoder, Learnt
+from .functions import FunctionSpelling
 from .learning import learn, model_columns
 from .response import Arguments, Spelling
 from .syntax import Parsed, parse
@@ -14,8 +15,11 @@ __all__ = [
     "INTERCEPT",
     "ROWS",
     "Arguments",
+    "Call",
+    "Column",
     "Design",
     "Encoder",
+    "FunctionSpelling",
     "GroupTerm",
     "Learnt",
     "Matrix",

@@ -7,6 +7,7 @@ from ..errors import BnpframeError, did_you_mean
 from . import library
 from .code import Factor, dotted, from_tree, quoted_name, read_weights
 from .design import ROWS
+from .functions import FunctionSpelling, read_call
 from .response import Spelling, find_arguments
 from .syntax import parse, parse_covariates
 
@@ -20,14 +21,19 @@ def check_allowlist(
     *,
     weights: str | None = None,
     on: bool | str | None = None,
+    sigma: str | None = None,
     columns: Iterable[object],
     spellings: Sequence[Spelling] = (),
+    functions: Sequence[FunctionSpelling] = (),
 ) -> None:
     """Refuse anything but columns, literals, arithmetic, comparisons and the functions that every formula knows."""
     names = dict.fromkeys(map(str, columns))
     parsed = parse(formula)
     assert parsed.response is not None
-    factors = [*find_arguments(parsed.response, spellings)[1].values(), *parsed.written[1:]]
+    factors = [*find_arguments(parsed.response, spellings)[1].values()]
+    for factor in parsed.written[1:] + ([] if sigma is None else parse_covariates(sigma).written):
+        call = read_call(factor, functions)
+        factors += [*call.factors, *call.removed, *call.options.values()] if call else [factor]
     if isinstance(on, str):
         factors += parse_covariates(on).written
     if weights is not None:

@@ -11,9 +11,13 @@ from ..errors import BnpframeError
 
 _PIECE = re.compile(
     r"""(?P<string>"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`(?P<quoted>[^`]*)`|(?P<word>(?<![\w.])[^\W\d][\w.]*)|\^"""
+    r"|(?<=[(,])\s*(?P<dot>\.)(?=\s*[-,)])"
 )
 _OPERATOR_WORDS = frozenset({"and", "or", "not", "in", "is", "if", "else", "for", "True", "False", "None"})
 _DEEPEST = 100
+
+DOT = ". "
+"""The name that a lone `.` has as an argument. The space tells it from a column of that name."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,7 @@ def _parse(source: str, reserved: Container[str]) -> ast.expr:
     def disguise(match: re.Match[str]) -> str:
         if match[0] == "^":
             return "**"  # Python's exclusive or would silently give nonsense for integers.
-        name, word = match["quoted"], match["word"]
+        name, word = DOT if match["dot"] else match["quoted"], match["word"]
         if word and word not in reserved and not all(map(_is_plain, word.split("."))):
             name = word
         if name is None:
@@ -110,7 +114,7 @@ def from_tree(tree: ast.expr) -> Factor:
     shown = copy.deepcopy(tree)
     for node in ast.walk(shown):
         if isinstance(node, ast.Name) and not node.id.isidentifier():
-            node.id = f"`{node.id}`"
+            node.id = "." if node.id == DOT else f"`{node.id}`"
     return Factor(ast.unparse(shown), tree, is_code=True)
 
 

@@ -54,7 +54,7 @@ class LabelCoding:
             return self.contrasts[reduced][0]
         return [f"{self.name}[{'T.' * reduced}{level}]" for level in self.levels[reduced:].tolist()]
 
-    def encode(self, value: Any, reduced: bool, index: pd.Index) -> NDArray[np.float64]:
+    def codes(self, value: Any, index: pd.Index) -> NDArray[np.int64]:
         column = value.values if isinstance(value, Labels) else value
         codes = find_codes(column, self.levels)
         if (unseen := codes < 0).any():
@@ -62,6 +62,10 @@ class LabelCoding:
             raise BnpframeError(
                 f"{self.name!r} has a level that the model does not know: {cells(column, unseen, index)}. {hint}"
             )
+        return codes
+
+    def encode(self, value: Any, reduced: bool, index: pd.Index) -> NDArray[np.float64]:
+        codes = self.codes(value, index)
         if self.contrasts:
             return self.contrasts[reduced][1][codes]
         return (codes[:, None] == np.arange(reduced, len(self.levels))).astype(np.float64)

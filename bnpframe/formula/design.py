@@ -1,8 +1,8 @@
 """The arrays that a formula and a table come to. Every array has one entry for each kept row."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,51 @@ class GroupTerm:
     @property
     def over_rows(self) -> bool:
         return self.group == ROWS
+
+
+@dataclass(frozen=True)
+class Column:
+    """An argument of a function term: numbers, or a whole factor."""
+
+    name: str
+    values: NDArray[Any]
+    """Finite numbers, or each row's position in `levels`."""
+    levels: pd.Index | None = None
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function term, such as `s(x, by=g)`, with its columns."""
+
+    text: str
+    function: str
+    on_scale: bool
+    """Whether it stands in `sigma=`."""
+    arguments: tuple[Column, ...]
+    named: Mapping[str, Column]
+    """The columns that were given by keyword."""
+    options: Mapping[str, Any]
+    averaging: Any = None
+    """A sparse matrix, if each row of the design is an average over rows of these columns."""
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return (*self.arguments, *self.named.values())
+
+    def take(self, rows: slice | NDArray[np.int64]) -> Self:
+        """Some rows of the design."""
+        averaging = None
+        if self.averaging is not None:
+            averaging = self.averaging[rows]
+            rows = np.unique(averaging.indices)
+            averaging = averaging[:, rows]
+        arguments = tuple(replace(column, values=column.values[rows]) for column in self.arguments)
+        named = {role: replace(column, values=column.values[rows]) for role, column in self.named.items()}
+        return replace(self, arguments=arguments, named=named, averaging=averaging)
+
+    def apply(self, function: Callable[["Call"], NDArray[np.float64]]) -> NDArray[np.float64]:
+        """A function with a row for each row of the columns, for each row of the design."""
+        return function(self) if self.averaging is None else self.averaging @ function(self)
 
 
 @dataclass(frozen=True)
@@ -86,10 +131,18 @@ class Design:
     """The covariates of mixing weights that depend on covariates."""
     response: Recorded | None
     weights: NDArray[np.float64] | None
+    calls: tuple[Call, ...] = ()
+    """The function terms: those of the formula, and then those of `sigma=`."""
+    sigma: Matrix | None = None
+    """The linear part of `sigma=`, with an intercept."""
 
     @property
     def n_rows(self) -> int:
         return len(self.offset)
+
+    @property
+    def matrices(self) -> list[Matrix]:
+        return [self.x, *(term.z for term in self.terms), *filter(None, [self.on, self.sigma])]
 
     def take(self, places: NDArray[np.int64]) -> Self:
         """Some of the kept rows."""
@@ -105,6 +158,8 @@ class Design:
             offset=self.offset[places],
             terms=tuple(replace(term, z=rows_of(term.z), codes=term.codes[places]) for term in self.terms),
             on=self.on and rows_of(self.on),
+            calls=tuple(call.take(places) for call in self.calls),
+            sigma=self.sigma and rows_of(self.sigma),
             response=self.response and self.response.take(places),
             weights=None if self.weights is None else self.weights[places],
         )

@@ -14,6 +14,7 @@ from .code import Factor
 from .coding import Coding, missing_rows
 from .design import Design, GroupTerm
 from .expression import Expression, Place
+from .functions import WrittenCall
 from .groups import TermLayout
 from .layout import Layout
 from .response import LeftSide
@@ -126,6 +127,8 @@ class Encoder:
     _x: Layout
     _on: Layout | None
     _terms: list[TermLayout] = field(default_factory=list)
+    _calls: list[WrittenCall] = field(default_factory=list)
+    _sigma: Layout | None = None
 
     def __repr__(self) -> str:
         return f"Encoder({self.formula!r})"
@@ -180,6 +183,8 @@ class Encoder:
             on=matrix(self._on) if self._on else None,
             response=sources.left.encode(table, rows.values) if response and sources.left else None,
             weights=_weights(sources.weights, rows) if weights and sources.weights else None,
+            calls=tuple(call.fill(table, values, self._codings) for call in self._calls),
+            sigma=matrix(self._sigma) if self._sigma else None,
         )
 
 

@@ -14,10 +14,11 @@ from .coding import Coding, LabelCoding, learn_coding
 from .design import ROWS, Design
 from .encoder import WEIGHTS, CompleteRows, Encoder, Learnt, Sources, complete_rows
 from .expression import Expression
+from .functions import FunctionSpelling, WrittenCall, refuse_calls, take_calls
 from .groups import Grouping, TermLayout, merge_bars
 from .layout import lay_out
 from .response import LeftSide, Spelling
-from .syntax import Bar, Interaction, Parsed, parse, parse_covariates, with_intercept
+from .syntax import Bar, Interaction, Parsed, distinct, parse, parse_covariates, with_intercept
 from .table import Table, as_frame, is_number, row_name
 
 
@@ -29,16 +30,19 @@ def learn(
     missing: str = "drop",
     implicit: Literal["intercept", "all"] | None = None,
     on: bool | str | None = None,
+    sigma: str | None = None,
     context: Mapping[str, Any] | None = None,
     spellings: Sequence[Spelling] = (),
+    functions: Sequence[FunctionSpelling] = (),
     learnt: Learnt | None = None,
 ) -> tuple[Encoder, Design]:
     """Encode the data to be fitted, and return the means to encode more.
 
     `implicit` adds a term over rows, unless one is written: for the intercept, or for all of the fixed part.
     `on` asks for `Design.on`: the model's covariates if true, or those of a right-hand side.
+    `sigma` is a right-hand side for the log of the errors' scale.
     `context` holds the calling script's names. Columns, and the functions that every formula knows, come first.
-    `spellings` are the functions that may stand on the left.
+    `spellings` are the functions that may stand on the left, and `functions` those that are terms of their own.
     `learnt` is what the same formula took from the same data before.
     """
     if missing not in ("drop", "raise"):
@@ -56,13 +60,19 @@ def learn(
     if parsed.has_dot:
         parsed = parse(formula, dot)
     extra = parse_covariates(on, dot) if isinstance(on, str) else Parsed()
+    scale = Parsed() if sigma is None else parse_covariates(sigma, dot)
+    calls = take_calls(parsed, functions, dot) + take_calls(scale, functions, dot, on_scale=True)
+    refuse_calls(extra, functions)
+    for call in calls:
+        call.evaluate_options(table, context)
     if implicit and ROWS not in parsed.groups:
         terms = parsed.fixed if implicit == "all" and parsed.fixed else ((),)
         parsed.bars.append(Bar(ROWS, (), terms, correlated=True))
-    on_terms = extra.fixed or (_own_covariates(parsed) if on else None)
+    on_terms = extra.fixed or (_own_covariates(parsed, calls) if on else None)
     every_term = [*parsed.fixed, *(term for bar in parsed.bars for term in bar.terms), *extra.fixed]
+    every_term += [*scale.fixed, *(tuple(call.factors) for call in calls)]
     _add_covariates(sources, every_term, table, context)
-    removed = _inputs(Expression(factor, table, context) for factor in parsed.removed + extra.removed)
+    removed = _inputs(Expression(factor, table, context) for factor in parsed.removed + extra.removed + scale.removed)
     data = _reduce(table, _inputs(sources.expressions()) | set(sources.plain), removed)
     if learnt:
         for place, memory in sources.memories():
@@ -70,7 +80,14 @@ def learn(
     among = learnt.kept if learnt else True
     rows = complete_rows(Table(data), sources, sources.expressions(), learning=not learnt, among=among)
     _check_gaps(rows, missing)
-    encoder = _encoder(formula, weights, data, parsed, on_terms, sources, rows)
+    codings = _learn_codings(sources, rows)
+    values = {factor: rows.values[expression] for factor, expression in sources.covariates.items()}
+    for call in calls:  # after the term over rows was made, since all clusters share a function
+        call.learn_truths(rows.table, values)
+        linear = call.linear_terms(call.fill(rows.table, values, codings), functions)
+        side = scale if call.on_scale else parsed
+        side.fixed = tuple(sorted(distinct([*side.fixed, *linear]), key=len))
+    encoder = _encoder(formula, weights, data, parsed, on_terms, scale.fixed, calls, sources, codings, rows)
     design = encoder.assemble(rows, response=True, weights=True, groups=True, fitted=True)
     assert design.response is not None and sources.left is not None
     sources.left.check(design.response)
@@ -140,9 +157,10 @@ def _add_covariates(sources: Sources, terms: Iterable[Interaction], table: Table
             raise BnpframeError(f"{factor.text!r} is both the response and a covariate. Take it off the right side.")
 
 
-def _own_covariates(parsed: Parsed) -> tuple[Interaction, ...]:
+def _own_covariates(parsed: Parsed, calls: Sequence[WrittenCall]) -> tuple[Interaction, ...]:
     over_rows = dict.fromkeys(term for bar in parsed.bars if bar.group == ROWS for term in bar.terms)
-    return with_intercept(parsed.fixed if any(parsed.fixed) else sorted(over_rows, key=len))
+    own = [*parsed.fixed, *((factor,) for call in calls if not call.on_scale for factor in call.factors)]
+    return with_intercept(sorted(distinct(own if any(own) else over_rows), key=len))
 
 
 def _inputs(expressions: Iterable[Expression]) -> set[str]:
@@ -188,10 +206,12 @@ def _encoder(
     data: pd.DataFrame,
     parsed: Parsed,
     on: tuple[Interaction, ...] | None,
+    scale: tuple[Interaction, ...],
+    calls: list[WrittenCall],
     sources: Sources,
+    codings: Mapping[Factor, Coding],
     rows: CompleteRows,
 ) -> Encoder:
-    codings = _learn_codings(sources, rows)
     for expression in [*sources.covariates.values(), *sources.offsets]:
         _warn_unless_rowwise(expression, rows)
     covariates = _covariate_kinds(sources, codings, rows.table)
@@ -205,7 +225,22 @@ def _encoder(
             table[name] = (column.cat.remove_unused_categories() if column.dtype == "category" else column).array
     terms = [_term(parsed, group, sources, codings, rows) for group in parsed.groups]
     x, weight_layout = lay_out(parsed.fixed, codings), lay_out(on, codings) if on else None
-    return Encoder(formula, weights, data, table, covariates, group_columns, sources, codings, x, weight_layout, terms)
+    sigma = lay_out(scale, codings) if any(scale) or any(call.on_scale for call in calls) else None
+    return Encoder(
+        formula,
+        weights,
+        data,
+        table,
+        covariates,
+        group_columns,
+        sources,
+        codings,
+        x,
+        weight_layout,
+        terms,
+        calls,
+        sigma,
+    )
 
 
 def _term(

@@ -147,7 +147,7 @@ def _summands(node: Any) -> list[tuple[bool, Any]]:
     return [(True, node), *reversed(parts)]
 
 
-def _distinct(terms: Iterable[Interaction]) -> list[Interaction]:
+def distinct(terms: Iterable[Interaction]) -> list[Interaction]:
     found: dict[frozenset[Factor], Interaction] = {}
     for term in terms:
         found.setdefault(frozenset(term), term)
@@ -189,7 +189,7 @@ class _Reader:
                 self.parsed.removed += [factor for term in unwanted for factor in term]
                 keys = set(map(frozenset, unwanted))
                 terms = [term for term in terms if frozenset(term) not in keys]
-        return _distinct(terms)
+        return distinct(terms)
 
     def offset(self, node: Any) -> Factor | None:
         is_code = isinstance(node, Token) and node.kind is Token.Kind.PYTHON
@@ -211,8 +211,8 @@ class _Reader:
         if symbol == ":":
             return self.product(left, right)
         if symbol == "*":
-            return _distinct(left + right + self.product(left, right))
-        return _distinct(left + self.product([tuple(itertools.chain(*left))], right))
+            return distinct(left + right + self.product(left, right))
+        return distinct(left + self.product([tuple(itertools.chain(*left))], right))
 
     def leaf(self, token: Token) -> list[Interaction]:
         if _value(token) == "1":
@@ -232,7 +232,7 @@ class _Reader:
     def product(self, left: list[Interaction], right: list[Interaction]) -> list[Interaction]:
         if len(left) * len(right) > _MOST_PRODUCTS:
             raise self.refuse(f"an interaction has {len(left) * len(right):,} terms. Cross fewer columns.")
-        return _distinct(tuple(dict.fromkeys(a + b)) for a in left for b in right)
+        return distinct(tuple(dict.fromkeys(a + b)) for a in left for b in right)
 
     def power(self, base: Any, exponent: Any) -> list[Interaction]:
         order = _value(exponent) or ""

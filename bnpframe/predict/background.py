@@ -51,7 +51,9 @@ class Background:
             replace(term, z=average(term.z), codes=term.codes[first] if _is_focal(term.group, points) else -1 - first)
             for term in design.terms
         )
-        return replace(design, x=average(design.x), on=average(design.on), offset=matrix @ design.offset, terms=terms)
+        calls = tuple(replace(call, averaging=matrix) for call in design.calls)
+        matrices = {name: average(getattr(design, name)) for name in ("x", "on", "sigma")}
+        return replace(design, **matrices, offset=matrix @ design.offset, terms=terms, calls=calls)
 
 
 def _is_focal(group: str, points: pd.DataFrame) -> bool:
@@ -105,8 +107,7 @@ def _at_baseline(encoder: Encoder, row: pd.DataFrame, factors: list[str]) -> pd.
         levels = encoder.table[name].drop_duplicates().sort_values(key=lambda values: values.astype(str))
         trial = encoder.table.iloc[[0] * len(levels)].assign(**{name: levels.array})
         design = encoder.encode(trial)
-        matrices = [design.x, *(term.z for term in design.terms), *filter(None, [design.on])]
-        row[name] = levels.array[[np.argmin(sum(np.count_nonzero(m.values, axis=1) for m in matrices))]]
+        row[name] = levels.array[[np.argmin(sum(np.count_nonzero(m.values, axis=1) for m in design.matrices))]]
     return row
 
 

@@ -70,7 +70,7 @@ class Predictor:
         self.precision = rows.weight if self.response.has_scale else np.ones(rows.size)
 
     def sigma2(self) -> np.ndarray:
-        """The common variance, or 1 where the atoms bring their own."""
+        """The common variance, or 1 where the atoms bring their own. The terms' factors multiply it."""
         return np.ones((1, 1)) if self.fit.model.variance_term else self.kept["sigma2"].T
 
     def components(self, rows: slice) -> Components:
@@ -99,7 +99,7 @@ class Predictor:
             centre = _average(part, part.mean)
             scatter = part.spread + (part.mean - centre[..., None]) ** 2 if part.mean.shape[2] > 1 else part.spread
             mean, variance = mean + centre, variance + _average(part, scatter)
-            sigma2 = sigma2 if part.sigma2 is None else _average(part, part.sigma2)
+            sigma2 = sigma2 if part.sigma2 is None else sigma2 * _average(part, part.sigma2)
         return mean, np.broadcast_to(variance + sigma2 * self.errors.variance / self.precision[rows, None], mean.shape)
 
     def _moments_of_components(self, rows: slice) -> Moments:
@@ -116,7 +116,7 @@ class Predictor:
         for term in self.terms:
             values, variances = term.simulate(rng)
             latent += values
-            sigma2 = sigma2 if variances is None else variances
+            sigma2 = sigma2 if variances is None else sigma2 * variances
         errors = self.response.draw_errors(self.drawn["options"], latent.shape, rng)
         latent += errors * np.sqrt(sigma2 / self.precision[:, None])
         return self.response.simulate(latent, self.drawn, self.rows.design.response, rng)

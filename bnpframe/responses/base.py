@@ -51,6 +51,10 @@ class Setting:
     local: bool
     """Whether that mixture's weights depend on covariates."""
     resolved: Resolved
+    scaled: bool = False
+    """Whether the errors' scale depends on covariates."""
+    bases: tuple[np.ndarray, ...] = ()
+    """For each function term of the latent response, columns on which a ridge regression roughly fits it."""
 
 
 @dataclass(frozen=True)
@@ -157,7 +161,8 @@ class Response(ABC):
     @property
     def steady(self) -> bool:
         """Whether the rows' precisions never change, but for a common factor."""
-        return self.conjugate and self.noise is not None and self.noise.gaussian and self.setting.variance_group is None
+        varies = self.setting.scaled or self.setting.variance_group is not None
+        return self.conjugate and self.noise is not None and self.noise.gaussian and not varies
 
     @property
     def allocation(self) -> Phase:

@@ -65,7 +65,8 @@ class Continuous(Response):
 
     def fit_pilot(self) -> Pilot:
         x, offset = self.setting.x, self.setting.offset
-        return Pilot.continuous(x, self.bounds.typical - offset, self.weights, self.setting.has_intercept)
+        pilot = Pilot.continuous(x, self.bounds.typical - offset, self.weights, self.setting.has_intercept)
+        return pilot.less_functions(self.setting.bases, self.weights)
 
     def resolve_variance(self) -> VarianceLaw:
         mixed = self.setting.mixed_rows or self.setting.variance_group is not None
@@ -99,7 +100,7 @@ class Continuous(Response):
             exact_rows.declare(plan, row_likelihood.of_bounds(self.kernel), self.kernel, len(self.weights))
             return
         (plan.state if self.fixed_target is None else plan.constant)(target=self.bounds.typical)
-        (plan.constant if self.kernel.gaussian else plan.state)(precision=self.weights)
+        (plan.constant if self.kernel.gaussian and not self.setting.scaled else plan.state)(precision=self.weights)
         plan.constant(row_likelihood=row_likelihood.UNUSED, row_expansion=None, observation_options=np.zeros(0))
 
     def add_steps(self, plan: Plan) -> None:
@@ -121,6 +122,8 @@ class Continuous(Response):
     def law_of(self, y: str) -> str:
         left = f"{y}[i]" if self.link.linear else f"{name_of(self.link)}({y}[i])"
         scale = "sigma2[k[i]]" if self.setting.variance_group else "sigma2"
+        if self.setting.scaled:
+            scale += " r[i]^2"
         if self.setting.weights is not None:
             scale += " / weight[i]"
         arguments = ", ".join(["eta[i]", scale, *(declared.name for declared in own_fields(self.kernel))])

@@ -1,6 +1,7 @@
 """A rough fit and the sizes of the data, from which default priors take their units."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -52,6 +53,25 @@ class Pilot:
         distinct = np.unique(y)
         gap = float(np.diff(distinct).min()) if 1 < len(distinct) < n / 2 else 0.0
         return cls(centre, spread, beta, residuals.std() / sizes, residuals, variance, gap)
+
+    def less_functions(self, bases: Sequence[np.ndarray], weights: np.ndarray) -> Self:
+        """With what the function terms explain taken out of the residuals and their variance.
+
+        One ridge penalty serves them all. It maximizes the marginal likelihood.
+        """
+        if not any(basis.size for basis in bases):
+            return self
+        columns = np.hstack(bases) * np.sqrt(weights)[:, None]
+        y, df = self.residuals * np.sqrt(weights), max(len(weights) - len(self.beta), 1)
+        sizes, directions = np.linalg.eigh(columns.T @ columns)
+        if not sizes[-1] > 0:
+            return self
+        sizes, scores = np.maximum(sizes, 0), directions.T @ (y @ columns)
+        penalties = sizes[-1] * np.logspace(-9, 3, 49)[:, None]
+        squares = np.maximum(y @ y - np.sum(scores**2 / (sizes + penalties), axis=1), 1e-12 * len(y) * self.variance)
+        best = np.argmin(np.log1p(sizes / penalties).sum(axis=1) + df * np.log(squares))
+        fitted = columns @ (directions @ (scores / (sizes + penalties[best])))
+        return replace(self, residuals=(y - fitted) / np.sqrt(weights), variance=float(squares[best]) / len(y))
 
     @classmethod
     def discrete(cls, x: np.ndarray, category: np.ndarray, noise_sd: float) -> Self:

@@ -62,7 +62,7 @@ class Part:
     spread: np.ndarray
     """The variance of a normal about each mean."""
     sigma2: np.ndarray | None = None
-    """The errors' squared scale, if the term sets it."""
+    """The term's factor of the errors' squared scale, if it has one."""
 
     @classmethod
     def certain(cls, values: np.ndarray, sigma2: np.ndarray | None = None) -> Self:
@@ -73,7 +73,7 @@ class Part:
 
 
 Drawn = tuple[np.ndarray, np.ndarray | None]
-"""What a term adds to each row, and the errors' squared scale there if the term sets it."""
+"""What a term adds to each row, and its factor of the errors' squared scale there, if it has one."""
 
 
 class TermValues(Protocol):
@@ -93,6 +93,8 @@ class AdditiveTerm(ABC):
     """Where it stands among the formula's terms."""
     hides_effects = False
     """Whether covariates act through it, so that the coefficients are not their effects."""
+    on_scale = False
+    """Whether it adds to the log of the errors' scale, and not to the latent response."""
 
     @classmethod
     def find(cls, context: Context) -> list[Self]:
@@ -113,7 +115,7 @@ class AdditiveTerm(ABC):
 
     @abstractmethod
     def symbols(self) -> list[str]:
-        """What it adds to the equation for eta[i]."""
+        """What it adds to the equation for eta[i], or for the log scale."""
 
     @abstractmethod
     def sections(self) -> dict[str, list[str]]:

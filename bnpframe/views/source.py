@@ -80,9 +80,10 @@ def fit_lines(result: Answers, name: str = "result") -> list[str]:
     spec, run, formula = result._fit.spec, result._fit.run, result._fit.spec.encoder.formula
     choices = spec.choices
     given = {"prior": _prior(formula, choices.priors), "kernel": choices.kernel, "link": choices.link}
-    given |= {"coef": choices.coef, "weights": spec.encoder.weights, "missing": spec.missing}
+    given |= {"coef": choices.coef, "sigma": choices.sigma, "weights": spec.encoder.weights, "missing": spec.missing}
     defaults = {
         "link": Choices.resolve((), "normal", choices.kernel, None, None).link,
+        "sigma": None,
         "weights": None,
         "missing": "drop",
     }

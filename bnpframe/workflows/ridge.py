@@ -20,6 +20,7 @@ from ..formula.table import as_numbers, check_finite
 from ..io.summary import Summary, format_number
 from ..io.tables.columns import load_frame
 from ..responses import find_spellings
+from ..terms import find_functions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -48,7 +49,12 @@ def ridge(
     caller = sys._getframe(1)
     context = ChainMap(caller.f_locals, caller.f_globals)
     encoder, design = learn(
-        formula, load_frame(data), missing=missing, context=context, spellings=find_spellings(context)
+        formula,
+        load_frame(data),
+        missing=missing,
+        context=context,
+        spellings=find_spellings(context),
+        functions=find_functions(context),
     )
     return RidgeResults(encoder, design, penalty, standardize)
 
@@ -280,6 +286,8 @@ class RidgeResults:
 def _response(design: Design) -> np.ndarray:
     if design.terms:
         raise BnpframeError(f"Ridge has no group terms, such as the one on {design.terms[0].group!r}. Use bnp.Model.")
+    if design.calls:
+        raise BnpframeError(f"Ridge has no function terms, such as {design.calls[0].text}. Use bnp.Model.")
     response = design.response
     if response is None or response.values is None:
         raise BnpframeError("Ridge needs a column of numbers left of the ~. For a censored response use bnp.Model.")

@@ -22,6 +22,11 @@ def _parts(model: Structure) -> Iterator[tuple[str, Sequence[str], Any]]:
         yield f"effects of {term.group}", term.columns, term.design.z.values - term.means
     if design.on:
         yield "covariates of the mixing weights", design.on.columns, design.on.values
+    if design.sigma:
+        yield "covariates of the scale", design.sigma.columns, design.sigma.values
+    for place, call in enumerate(design.calls):
+        names, values = [column.name for column in call.columns], [column.values for column in call.columns]
+        yield f"columns of function {place + 1}", names, np.column_stack(values)
 
 
 def sketch_columns(values: np.ndarray) -> np.ndarray:

@@ -22,11 +22,17 @@ def encode_model(spec: Specification) -> Tree:
     encoder, choices = spec.encoder, spec.choices
     with registry.preferring(encoder.plugins):
         check_shareable(
-            encoder.formula, weights=encoder.weights, on=choices.on, columns=encoder.data.columns, context=spec.context
+            encoder.formula,
+            weights=encoder.weights,
+            on=choices.on,
+            sigma=choices.sigma,
+            columns=encoder.data.columns,
+            context=spec.context,
         )
     return {
         "formula": encoder.formula,
         "weights": encoder.weights,
+        "sigma": choices.sigma,
         "missing": spec.missing,
         "priors": {group: _encode_plugin("prior", prior) for group, prior in choices.priors.items()},
         **{kind: _encode_plugin(kind, getattr(choices, kind)) for kind in _SINGLE},
@@ -72,7 +78,7 @@ def with_added_options(model: Tree) -> Tree:
 
     with registry.preferring(plugins_of(model)):
         priors = {group: again("prior", prior) for group, prior in model["priors"].items()}
-        return model | {"priors": priors} | {kind: again(kind, model[kind]) for kind in _SINGLE}
+        return {"sigma": None} | model | {"priors": priors} | {kind: again(kind, model[kind]) for kind in _SINGLE}
 
 
 def decode_choices(model: Tree, data: pd.DataFrame) -> Choices:
@@ -80,8 +86,9 @@ def decode_choices(model: Tree, data: pd.DataFrame) -> Choices:
     formula, weights = model["formula"], model["weights"]
     check_shareable(formula, weights=weights, columns=data.columns)
     priors = {group: _decode_plugin("prior", prior) for group, prior in model["priors"].items()}
-    choices = Choices(priors, *(_decode_plugin(kind, model[kind]) for kind in _SINGLE))
-    check_shareable(formula, weights=weights, on=choices.on, columns=data.columns)
+    kernel, link, coef = (_decode_plugin(kind, model[kind]) for kind in _SINGLE)
+    choices = Choices(priors, kernel, link, coef, model.get("sigma"))
+    check_shareable(formula, weights=weights, on=choices.on, sigma=choices.sigma, columns=data.columns)
     return choices
 
 

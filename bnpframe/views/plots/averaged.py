@@ -37,7 +37,8 @@ def _representatives(fit: Fit, places: np.ndarray) -> tuple[Design, np.ndarray]:
         design.x.values,
         design.offset,
         model.response.weights,
-        *([design.on.values] if design.on else []),
+        *(matrix.values for matrix in (design.on, design.sigma) if matrix),
+        *(column.values for call in design.calls for column in call.columns),
     ]
     for term in design.terms:
         columns += [term.z.values] if term.over_rows else [term.z.values, term.codes]
