@@ -1,5 +1,9 @@
 """Whole scripts, in fresh processes."""
 
+from pathlib import Path
+
+from storage.families import FAMILIES
+
 FIT = """
 import sys, warnings
 import bnpframe as bnp
@@ -18,3 +22,15 @@ def test_a_script_with_no_main_guard_runs_once_and_loads_nothing_heavy(script):
 
 def test_a_mixture_runs_with_the_jit_off(script):
     assert script(FIT, NUMBA_DISABLE_JIT=1)() == "[]"
+
+
+def test_every_family_runs_with_the_jit_off(script):
+    """Python checks every index, so this also stands for NUMBA_BOUNDSCHECK=1."""
+    source = f"""
+    import sys
+    sys.path.append({str(Path(__file__).parents[1])!r})
+    from storage.families import FAMILIES, answers, fit, model
+
+    print(sum("predict" in answers(fit(model(name), 4, burn=4, chains=1)) for name in FAMILIES))
+    """
+    assert script(source, NUMBA_DISABLE_JIT=1)() == str(len(FAMILIES))

@@ -171,7 +171,7 @@ def merge_shards(cross: Array, total: Array, count: Array) -> None:
     """Add the other shards' cross-products to the first's."""
     crosses = cross.reshape(-1)
     totals = total.reshape(-1)
-    cross_size = count[0] * cross[0].size
+    cross_size = count[0] * cross.shape[1] * cross.shape[2]
     total_size = total[0].size
     for shard in range(1, len(total)):
         for i in range(cross_size):
@@ -187,7 +187,7 @@ def pool_cross_products(
     """Take the cross-products from each unit's own, which never change in a Gaussian model with one term."""
     pooled = cross.reshape(-1)
     units = unit_cross.reshape(-1)
-    width = cross[0].size
+    width = cross.shape[1] * cross.shape[2]
     weight = 1 / sigma2[0]
     fill(pooled[: count[0] * width], 0.0)
     for unit in range(labels.size):

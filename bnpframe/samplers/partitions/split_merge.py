@@ -122,7 +122,7 @@ def _tally(sides: Array, stats: Array, batch: Array) -> tuple[float, int]:
     right = 0
     for i in range(sides.size):
         went_right[i] = sides[i]
-        right += sides[i]
+        right += int(sides[i])  # with the JIT off, a sum of int8 would overflow
         chance[i] = 1 - went_right[i] + (2 * went_right[i] - 1) * chance[i]
     for start in range(0, sides.size, 24):  # see LEAST_CHANCE
         product = 1.0
