@@ -27,7 +27,7 @@ _RESERVED = {
 }
 """The built-in names of the first release. The list never grows: another package may have had any later name first."""
 
-_preferred: ContextVar[frozenset[tuple[str, str, str]]] = ContextVar("preferred", default=frozenset())
+_preferred: ContextVar[frozenset[tuple[str, str, str]] | None] = ContextVar("preferred", default=None)
 
 hookimpl = pluggy.HookimplMarker("bnpframe")
 _hookspec = pluggy.HookspecMarker("bnpframe")
@@ -125,6 +125,12 @@ def preferring(plugins: Iterable[tuple[str, str, str]]) -> Iterator[None]:
         _preferred.reset(token)
 
 
+def names_in_force(kind: str) -> list[str]:
+    """While some plugins are preferred, only theirs: a package installed since has no say in a formula's meaning."""
+    preferred = _preferred.get()
+    return names(kind) if preferred is None else [name for its_kind, name, _ in preferred if its_kind == kind]
+
+
 def is_installed(kind: str, name: str, package: str) -> bool:
     """A package may have been renamed, but a built-in plugin that came later is not the one that was meant."""
     return any(entry.package == package or not entry.yields for entry in _named(kind, name))
@@ -140,7 +146,7 @@ def version_of(package: str) -> str | None:
 def find(kind: str, name: str) -> Entry:
     """The one plugin of this kind and name."""
     named = _named(kind, name)
-    preferred = [entry for entry in named if (kind, name, entry.package) in _preferred.get()]
+    preferred = [entry for entry in named if (kind, name, entry.package) in (_preferred.get() or ())]
     matches = preferred or [entry for entry in named if not entry.yields] or named
     if not matches:
         raise BnpframeError(f"There is no {kind} named {name!r}. {did_you_mean(name, names(kind))}")

@@ -26,7 +26,8 @@ KINDS: tuple[type[Response], ...] = (Continuous, Censored, Bounded, Rounded, Bin
 
 def find_spellings(context: Mapping[str, Any]) -> list[Spelling]:
     """A script's own function, or a transform, keeps its name unless the grammar has always reserved it."""
-    theirs = {*registry.names("transform"), *(name for name, value in context.items() if callable(value))} - {*PLACES}
+    functions = [name for name, value in context.items() if callable(value)]
+    theirs = {*registry.names_in_force("transform"), *functions} - {*PLACES}
     return [each for kind in KINDS for each in vars(kind).get("spellings", ()) if each.function not in theirs]
 
 

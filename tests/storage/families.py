@@ -1,11 +1,15 @@
 """One small model of each family."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 import bnpframe as bnp
+from bnpframe.responses.base import Response
+from bnpframe.responses.scale import VarianceLaw
+from bnpframe.terms.bar import BarTerm
 
 
 def table(n=40):
@@ -18,6 +22,11 @@ def table(n=40):
     frame = pd.DataFrame(columns)
     frame.loc[3, "x"] = np.nan
     return frame
+
+
+def grid():
+    east, north = np.divmod(np.arange(49.0), 7)
+    return pd.DataFrame({"east": east, "north": north, "y": np.sin(east) + np.random.default_rng(0).normal(size=49)})
 
 
 FAMILIES = {
@@ -44,6 +53,13 @@ def model(name):
 def fit(model, draws=12, **settings):
     with warnings.catch_warnings(action="ignore", category=bnp.ConvergenceWarning):
         return model.fit(draws, **({"burn": 10, "chains": 2, "seed": 1} | settings))
+
+
+def change_the_defaults(monkeypatch):
+    resolve = VarianceLaw.resolve
+    monkeypatch.setattr(VarianceLaw, "resolve", lambda *a, **k: replace(resolve(*a, **k), default_shape=7.0))
+    monkeypatch.setattr(Response, "coefficient_units", 0.01)
+    monkeypatch.setattr(BarTerm, "firmness", lambda self: 3.0)
 
 
 def assert_same_run(a, b):

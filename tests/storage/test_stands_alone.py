@@ -4,28 +4,17 @@ import copy
 import json
 import pickle
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numba
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
-from storage.families import FAMILIES, assert_same_run, fit, model, table
+from storage.families import FAMILIES, assert_same_run, change_the_defaults, fit, grid, model, table
 
 import bnpframe as bnp
 from bnpframe import registry, sdk
 from bnpframe.protocols.resolved import Resolved
-from bnpframe.responses.base import Response
-from bnpframe.responses.scale import VarianceLaw
-from bnpframe.terms.bar import BarTerm
-
-
-def change_the_defaults(monkeypatch):
-    resolve = VarianceLaw.resolve
-    monkeypatch.setattr(VarianceLaw, "resolve", lambda *a, **k: replace(resolve(*a, **k), default_shape=7.0))
-    monkeypatch.setattr(Response, "coefficient_units", 0.01)
-    monkeypatch.setattr(BarTerm, "firmness", lambda self: 3.0)
 
 
 @pytest.mark.parametrize("name", FAMILIES)
@@ -84,11 +73,6 @@ def test_a_plugin_that_does_not_remember_is_reported_however_often_the_fit_is_sa
             bnp.load(path).save(path)
 
 
-def grid():
-    east, north = np.divmod(np.arange(49.0), 7)
-    return pd.DataFrame({"east": east, "north": north, "y": np.sin(east) + np.random.default_rng(0).normal(size=49)})
-
-
 @pytest.mark.parametrize("term", ["tps(east, north, k=9)", "mds(east, north)", "pca(east, north)"])
 def test_a_transform_does_not_learn_again(term, path, monkeypatch):
     """On a grid eigenvalues tie, so another BLAS would find other eigenvectors."""
@@ -144,6 +128,18 @@ def test_a_fit_never_switches_between_a_later_built_in_and_its_namesake(path, mo
     assert under([ours, theirs], loaded_kernel) is Theirs
     with pytest.warns(bnp.BnpframeWarning, match="'later' from the package 'bnp-extra', which is not installed"):
         under([ours], lambda: bnp.load(path))
+
+
+def test_a_transform_that_was_installed_later_does_not_take_over_a_response(path, monkeypatch):
+    @sdk.column_transform
+    def rounded(y: sdk.Numbers, step: float) -> pd.Series:
+        return y.round()
+
+    result = fit(bnp.Model("rounded(h, 1) ~ x", table()))
+    result.save(path)
+    register(monkeypatch, ("transform", "rounded", "bnp-extra", rounded))
+    bnp.load(path).save(path)
+    assert_same_run(bnp.load(path).extend(3), result.extend(3))
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda value: pickle.loads(pickle.dumps(value))])
