@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numba
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from storage.families import FAMILIES, assert_same_run, change_the_defaults, fit, grid, model, table
@@ -132,12 +133,12 @@ def test_a_fit_never_switches_between_a_later_built_in_and_its_namesake(path, mo
 
 def test_a_transform_that_was_installed_later_does_not_take_over_a_response(path, monkeypatch):
     @sdk.column_transform
-    def rounded(y: sdk.Numbers, step: float) -> pd.Series:
+    def theirs(y: sdk.Numbers, step: float) -> pd.Series:
         return y.round()
 
-    result = fit(bnp.Model("rounded(h, 1) ~ x", table()))
+    result = fit(bnp.Model("rounded(h, step=1) ~ x", table()))
     result.save(path)
-    register(monkeypatch, ("transform", "rounded", "bnp-extra", rounded))
+    register(monkeypatch, ("transform", "rounded", "bnp-extra", theirs))
     bnp.load(path).save(path)
     assert_same_run(bnp.load(path).extend(3), result.extend(3))
 
