@@ -30,7 +30,7 @@ def _function_kinds() -> dict[str, type[FunctionTerm]]:
 
 def find_functions(context: Mapping[str, Any]) -> list[FunctionSpelling]:
     """A script's own function, or a transform, keeps its name."""
-    theirs = {*registry.names("transform"), *(name for name, value in context.items() if callable(value))}
+    theirs = {*registry.names_in_force("transform"), *(name for name, value in context.items() if callable(value))}
     return [kind.spelling for name, kind in _function_kinds().items() if name not in theirs]
 
 
