@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..diagnostics import criteria, quantities
+from ..diagnostics.quantile_residuals import quantile_residuals
 from ..diagnostics.slopes import slope_warning
 from ..diagnostics.ties import tie_warning
 from ..errors import ConvergenceWarning, warn
@@ -50,7 +51,8 @@ class Answers(Estimates):
     @cached_property
     def _cautions(self) -> list[str]:
         """How the model may mislead even if it has converged."""
-        return [text for check in (tie_warning, slope_warning) if (text := check(self._fit))]
+        found = [text for check in (tie_warning, slope_warning) if (text := check(self._fit))]
+        return found + self._fit.model.response.cautions(self._fit)
 
     def _checked(self, prefix: str = "") -> Self:
         if not self.converged:
@@ -84,6 +86,15 @@ class Answers(Estimates):
         """The response less `fittedvalues`. Categories count from 0, and a censored row has none."""
         model = self._fit.model
         return criteria.by_row(model.design, model.response.observed.values - self._fitted[model.design.kept], "resid")
+
+    @cached_property
+    def _quantile_residuals(self) -> np.ndarray:
+        return quantile_residuals(self._fit)
+
+    @property
+    def resid_quantile(self) -> pd.Series:
+        """Randomized quantile residuals: standard normal under the right model, for counts and censored rows too."""
+        return criteria.by_row(self._fit.model.design, self._quantile_residuals, "resid_quantile")
 
     @property
     def resid_std(self) -> pd.Series:

@@ -105,7 +105,7 @@ class Specification:
 
     @cached_property
     def sweep(self) -> Sweep:
-        return Sweep(build_plan(self.structure))
+        return Sweep(build_plan(self.structure.as_sampled))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "sweep"}

@@ -1,13 +1,17 @@
 """A model as a response and a list of terms, with every prior resolved to numbers."""
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
+import pandas as pd
 
 from ..errors import BnpframeError
 from ..formula import ROWS, Design
 from ..protocols.binding import title
 from ..protocols.count_kernel import CountKernel
 from ..protocols.resolved import Resolved
-from ..responses import Setting, find_kind
+from ..responses import Setting, Spares, find_kind
 from ..terms import AdditiveTerm, Context, find_terms, kind_of
 from ..terms.bar import BarTerm, column_means
 from ..terms.fixed import with_intercept
@@ -22,7 +26,7 @@ SHARDED_ROWS, SHARDS = 100_000, 8
 class Structure:
     """The sampler sees x and y centred, when there is an intercept; results undo that."""
 
-    def __init__(self, design: Design, choices: Choices, resolved: Resolved) -> None:
+    def __init__(self, design: Design, choices: Choices, resolved: Resolved, spares: Spares | None = None) -> None:
         assert design.response is not None
         self.design = design
         self.choices = choices
@@ -38,7 +42,12 @@ class Structure:
             (kind_of(call), call, call_scope(place)) for place, call in enumerate(design.calls) if not call.on_scale
         ]
         matrix = with_intercept(design.x) if kind.absorbs_intercept else design.x
-        means = column_means(matrix.values) if matrix.has_intercept else np.zeros(len(matrix.columns))
+        n_spares = len(spares.parents) if spares else 0
+        means = (
+            column_means(matrix.values[: self.n_rows - n_spares])
+            if matrix.has_intercept
+            else np.zeros(len(matrix.columns))
+        )
         setting = Setting(
             link=choices.link,
             kernel=choices.kernel,
@@ -54,19 +63,32 @@ class Structure:
             scaled=design.sigma is not None,
             bases=tuple(term.rough_basis(call, resolved.scope(scope)) for term, call, scope in in_mean),
         )
-        self.response = response = kind(design.response, setting)
+        self.response = response = spares.respond(setting) if spares else kind(design.response, setting)
         shards = SHARDS if setting.mixed_rows and self.n_rows >= SHARDED_ROWS else 1
         one_group = len(design.terms) <= 1 and not any(term.over_rows for term in design.terms)
         summarized = one_group and response.steady and response.fixed_target is not None
         summarized &= not any(term.needs_rows for term, _, _ in in_mean)
         self.context = Context(
-            design, response, choices.priors, choices.coef, matrix, means, shards, resolved, summarized
+            design, response, choices.priors, choices.coef, matrix, means, shards, resolved, summarized, n_spares
         )
         self.fixed, others = find_terms(self.context)
         self.terms: tuple[AdditiveTerm, ...] = (self.fixed, *others)
         self.bars = [term for term in others if isinstance(term, BarTerm)]
         self.mixtures = [term for term in others if isinstance(term, MixtureTerm)]
         self.variance_term = next((term for term in self.mixtures if term.carries_variance), None)
+
+    @cached_property
+    def as_sampled(self) -> "Structure":
+        """The same model, with any spare rows that the response needs. It has the priors that the data's rows gave."""
+        over_rows = any(term.over_rows for term in self.design.terms)
+        if not over_rows or not (spares := self.response.spares(self.design)):
+            return self
+        design = self.design.take(np.r_[np.arange(self.n_rows), spares.parents])
+        units = pd.RangeIndex(design.n_rows)
+        terms = [
+            replace(term, codes=units.to_numpy(), levels=units) if term.over_rows else term for term in design.terms
+        ]
+        return Structure(replace(design, terms=tuple(terms)), self.choices, self.context.resolved, spares)
 
     @property
     def hides_effects(self) -> bool:

@@ -55,12 +55,12 @@ def residuals(fit: Fit, own_cluster: bool = False) -> Residuals:
     y, latent = response.residual_values, response.residuals_are_latent
     nothing, seen = np.full(len(y), np.nan), response.observed
     undefined = response.missing_moment(1, latent) or np.isnan(y).all()
-    if undefined and seen.exact.all():
+    if undefined and seen.complete:
         return Residuals(nothing, nothing, {})
     fitted, variance, squares, d = _errors(Query.observed(fit, fit.model.design, own_cluster), y)
     raw, statistics = (
         y - fitted,
-        {} if seen.exact.all() else {"concordance": concordance(seen.lower, seen.upper, fitted)},
+        {} if seen.complete else {"concordance": concordance(seen.lower, seen.upper, fitted, seen.entry)},
     )
     if undefined:
         return Residuals(nothing, nothing, statistics)

@@ -84,6 +84,8 @@ def compare_slopes(fit: Fit) -> Slopes | None:
     replicates = _on_scale(response, np.hstack([predictor.simulate(rng), predictor.simulate(rng)]))
     if response.records_weights:  # trials are simulated as successes, but observed as their share
         replicates /= rows.weight[:, None]
+    if response.observed.entry is not None:
+        replicates = _entering(replicates, _on_scale(response, response.observed.entry[places])[:, None], rng)
     y = _completed(response, places, replicates, rng)
     # Held to the data's range, replicates have slopes with a variance, however heavy the predictive tails.
     both = np.column_stack([y, np.clip(replicates, y.min(), y.max())])
@@ -114,6 +116,14 @@ def _covariates(design: Design) -> tuple[list[str], np.ndarray]:
 
 def _on_scale(response: Response, values: np.ndarray) -> np.ndarray:
     return to_latent(response.link, values) if response.residuals_are_latent else values.astype(float)
+
+
+def _entering(replicates: np.ndarray, entry: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each replicate that fell short of its row's entry gives way to one of that row's that did not."""
+    short, size = replicates <= entry, replicates.shape[1]
+    place = rng.uniform(short.sum(axis=1, keepdims=True), size, replicates.shape).astype(int)
+    others = np.take_along_axis(np.sort(replicates, axis=1), np.minimum(place, size - 1), axis=1)
+    return np.where(short, np.maximum(others, entry), replicates)
 
 
 def _completed(response: Response, places: np.ndarray, replicates: np.ndarray, rng: np.random.Generator) -> np.ndarray:

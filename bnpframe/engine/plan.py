@@ -294,6 +294,12 @@ def host(plan: Plan) -> Plan:
     return plan._owner.host if plan._owner else plan
 
 
+def keep_instead(plan: Plan, name: str, variable: Variable) -> None:
+    """Have a record hold another array than the one that it is named for."""
+    records = plan._contents.records
+    records[plan._prefix + name] = replace(records[plan._prefix + name], variable=variable)
+
+
 def contents(plan: Plan) -> Declarations:
     return plan._contents
 

@@ -144,6 +144,16 @@ class Design:
     def matrices(self) -> list[Matrix]:
         return [self.x, *(term.z for term in self.terms), *filter(None, [self.on, self.sigma])]
 
+    def covariate_table(self) -> NDArray[np.float64]:
+        """All but the response, side by side. Rows that agree in it have the same predictive law."""
+        columns: list[np.ndarray] = [self.x.values, self.offset]
+        columns += [] if self.weights is None else [self.weights]
+        columns += [matrix.values for matrix in (self.on, self.sigma) if matrix]
+        columns += [column.values for call in self.calls for column in call.columns]
+        for term in self.terms:
+            columns += [term.z.values] if term.over_rows else [term.z.values, term.codes]
+        return np.column_stack(columns)
+
     def take(self, places: NDArray[np.int64]) -> Self:
         """Some of the kept rows."""
 

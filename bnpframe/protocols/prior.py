@@ -39,6 +39,9 @@ class Term:
     @cached_property
     def standardizer(self) -> np.ndarray:
         """`on @ standardizer` has the intercept, and then columns with mean 0 and sd 1."""
+        return self._resolved.value("standardizer", self._standardize)
+
+    def _standardize(self) -> np.ndarray:
         means, sds = self.on.mean(axis=0), self.on.std(axis=0)
         sds = np.where(sds > 1e-14 * np.abs(means), sds, 1.0)
         matrix = np.diag(1 / sds)

@@ -9,19 +9,20 @@ from ..formula import Recorded, Spelling
 from ..formula.library import PLACES
 from ..protocols.binding import title
 from ..protocols.count_kernel import CountKernel
-from .base import Response, Setting
+from .base import Response, Setting, Spares
 from .binary import Binary
 from .bounded import Bounded
 from .censored import Censored
 from .continuous import Continuous
 from .counts import Counts
+from .delayed import Delayed
 from .ordinal import Ordinal
 from .rounded import Rounded
 from .trials import Trials
 
-__all__ = ["KINDS", "Response", "Setting", "find_kind", "find_spellings"]
+__all__ = ["KINDS", "Response", "Setting", "Spares", "find_kind", "find_spellings"]
 
-KINDS: tuple[type[Response], ...] = (Continuous, Censored, Bounded, Rounded, Binary, Ordinal, Counts, Trials)
+KINDS: tuple[type[Response], ...] = (Continuous, Censored, Delayed, Bounded, Rounded, Binary, Ordinal, Counts, Trials)
 
 
 def find_spellings(context: Mapping[str, Any]) -> list[Spelling]:

@@ -64,6 +64,13 @@ class Observed:
     name: str
     lower: np.ndarray
     upper: np.ndarray
+    entry: np.ndarray | None = None
+    """What each row had to exceed in order to be seen at all."""
+
+    @property
+    def complete(self) -> bool:
+        """Whether the values can be taken as they are, being neither censored nor truncated."""
+        return self.entry is None and bool(self.exact.all())
 
     @property
     def exact(self) -> np.ndarray:
@@ -73,6 +80,16 @@ class Observed:
     def values(self) -> np.ndarray:
         """NaN where the response is not known exactly."""
         return np.where(self.exact, self.lower, np.nan)
+
+
+@dataclass(frozen=True)
+class Spares:
+    """Rows that the sampler has after the data's."""
+
+    parents: np.ndarray
+    """The row whose covariates each one copies."""
+    respond: Callable[[Setting], "Response"]
+    """Makes the response of all the rows."""
 
 
 class Response(ABC):
@@ -199,6 +216,10 @@ class Response(ABC):
         """Other arrays than `target` and `precision` for a mixture's `features`, which then only shape proposals."""
         return {}
 
+    def spares(self, design: Design) -> Spares | None:
+        """Any further units that the sampler needs under a term over rows."""
+        return None
+
     # The model in words
 
     @abstractmethod
@@ -214,7 +235,11 @@ class Response(ABC):
         """Its lines at the head of the summary."""
 
     def notes(self) -> list[str]:
-        """What a reader of the coefficients must be told."""
+        """What a reader of the summary must be told."""
+        return []
+
+    def cautions(self, draws: Draws) -> list[str]:
+        """How these draws may mislead, even if they have converged."""
         return []
 
     def statistics_remark(self) -> str:
@@ -302,6 +327,10 @@ class Response(ABC):
     @abstractmethod
     def log_likelihood(self, recorded: Recorded) -> Likelihood:
         """Of these rows, on the response's own scale. It refuses rows that this fit cannot score."""
+
+    @abstractmethod
+    def tails(self, law: RowLaw, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        """For these fitted rows in each draw: the probabilities below and above what was observed."""
 
     @property
     def residual_values(self) -> np.ndarray:

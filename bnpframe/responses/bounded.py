@@ -94,7 +94,7 @@ class Bounded(Censored):
         return [limit for limit in self.limits if self.link.support[0] < limit < self.link.support[1]]
 
     def observe(self, recorded: Recorded) -> Observed:
-        return Observed(self.first_argument(), recorded.parts["y"], recorded.parts["y"])
+        return Observed(self.argument(0), recorded.parts["y"], recorded.parts["y"])
 
     def equation(self) -> str:
         held = f", and {self.observed.name} is y held within [{self.limits[0]:g}, {self.limits[1]:g}]"

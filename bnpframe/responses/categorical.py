@@ -136,6 +136,11 @@ class Categorical(Response):
         category = self.read_categories(recorded)[:, None, None]
         return lambda law, rows: self.log_mass(law, category[rows], category[rows])[..., 0]
 
+    def tails(self, law: RowLaw, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        side = np.sign(np.arange(len(self.labels)) - self.category[rows, None, None])
+        probabilities = self.probabilities(law)
+        return np.sum(probabilities * (side < 0), axis=2), np.sum(probabilities * (side > 0), axis=2)
+
     def simulate(
         self, latent: np.ndarray, drawn: Mapping[str, np.ndarray], recorded: Recorded | None, rng: np.random.Generator
     ) -> np.ndarray:

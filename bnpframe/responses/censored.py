@@ -94,13 +94,14 @@ class Censored(Continuous):
     def observe(self, recorded: Recorded) -> Observed:
         if recorded.values is not None:
             return super().observe(recorded)
-        name = self.first_argument() if recorded.name.startswith("Surv") else recorded.name
+        name = self.argument(0) if recorded.name.startswith("Surv") else recorded.name
         return Observed(name, np.asarray(recorded.lower), np.asarray(recorded.upper))
 
-    def first_argument(self) -> str:
-        """The column that the response's spelling starts with, or else all of the spelling."""
-        column = re.fullmatch(r"\w+\(\s*(`[^`]+`|[\w.]+)\s*[,)].*", self.recorded.name)
-        return column[1].strip("`") if column else self.recorded.name
+    def argument(self, place: int) -> str:
+        """The column in that place of the response's spelling, or else all of the spelling."""
+        plain = r"\s*(`[^`]+`|[\w.]+)\s*"
+        column = re.fullmatch(rf"\w+\((?:{plain},){{{place}}}{plain}[,)].*", self.recorded.name)
+        return column[2].strip("`") if column else self.recorded.name
 
     def add_steps(self, plan: Plan) -> None:
         if self.conjugate and len(censored := np.flatnonzero(~self.bounds.exact)):

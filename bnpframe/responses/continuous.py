@@ -89,14 +89,16 @@ class Continuous(Response):
     def allocation(self) -> Phase:
         return Phase.EFFECTS
 
-    @property
-    def entry(self) -> np.ndarray:
-        """For each row, a value that its latent response is known to exceed because the row is in the data at all."""
-        return np.full(len(self.weights), -np.inf)
+    def row_data(self) -> list[np.ndarray]:
+        """For `row_likelihood.of_bounds`."""
+        return [self.bounds.lower, self.bounds.upper, np.full(len(self.weights), -np.inf)]
+
+    def declare_rows(self, plan: Plan, row_data: np.ndarray) -> None:
+        plan.constant(row_data=row_data)
 
     def declare(self, plan: Plan) -> None:
         if not self.conjugate:
-            plan.constant(row_data=exact_rows.as_row_data(self.bounds.lower, self.bounds.upper, self.entry))
+            self.declare_rows(plan, exact_rows.as_row_data(*self.row_data()))
             exact_rows.declare(plan, row_likelihood.of_bounds(self.kernel), self.kernel, len(self.weights))
             return
         (plan.state if self.fixed_target is None else plan.constant)(target=self.bounds.typical)
@@ -111,9 +113,10 @@ class Continuous(Response):
 
     def stand_in(self, plan: Plan) -> dict[str, str]:
         """Working responses would say little of a cluster's variance."""
-        if self.conjugate:
-            return {}
-        plan.constant(typical=self.bounds.typical, typical_precision=self.weights / noise.width(self.kernel) ** 2)
+        return {} if self.conjugate else self.stand_in_with(plan, self.weights)
+
+    def stand_in_with(self, plan: Plan, weights: np.ndarray) -> dict[str, str]:
+        plan.constant(typical=self.bounds.typical, typical_precision=weights / noise.width(self.kernel) ** 2)
         return {"target": "typical", "precision": "typical_precision"}
 
     def equation(self) -> str:
@@ -188,6 +191,11 @@ class Continuous(Response):
             return logs[..., 0] + bounds.log_slope[rows, None]
 
         return evaluate
+
+    def tails(self, law: RowLaw, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        lower, upper = self.bounds.lower[rows, None, None], self.bounds.upper[rows, None, None]
+        below, above = law.log_mass(np.full(1, -np.inf), lower), law.log_mass(upper, np.full(1, np.inf))
+        return np.exp(below[..., 0]), np.exp(above[..., 0])
 
     @property
     def residual_values(self) -> np.ndarray:

@@ -52,7 +52,7 @@ class Rounded(Censored):
         super().read()
 
     def observe(self, recorded: Recorded) -> Observed:
-        return Observed(self.first_argument(), recorded.parts["y"], recorded.parts["y"])
+        return Observed(self.argument(0), recorded.parts["y"], recorded.parts["y"])
 
     def equation(self) -> str:
         return self.law_of("y") + verbatim(f", recorded as in {self.recorded.name}")

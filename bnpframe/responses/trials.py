@@ -80,6 +80,10 @@ class Trials(WholeNumbers):
         self.trials = _trials(self.recorded)
         self.observed = Observed(self.recorded.name, self.counts / self.trials, self.counts / self.trials)
 
+    @property
+    def counts_name(self) -> str:
+        return "Successes"
+
     def fit_pilot(self) -> Pilot:
         """Coefficients start near zero. Each row's residual is its empirical link."""
         x, width = self.setting.x, noise.width(self.link)

@@ -24,6 +24,10 @@ class WholeNumbers(Response):
     """Of the fitted rows."""
 
     @property
+    def counts_name(self) -> str:
+        return self.recorded.name
+
+    @property
     def conjugate(self) -> bool:
         return False
 
@@ -62,6 +66,11 @@ class WholeNumbers(Response):
         below = expected(upper, ~single & ~to_the_end, lambda c, eta: np.log(self.tail_given(law, c, eta, False)))
         above = expected(lower - 1, to_the_end, lambda c, eta: np.log(self.tail_given(law, c, eta, True)))
         return np.minimum(np.where(single, at, np.where(to_the_end, above, below)), 0.0)
+
+    def tails(self, law: RowLaw, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        y = self.counts[rows, None, None]
+        below = np.where(y > 0, np.exp(self.log_mass(law, 0 * y, np.maximum(y - 1, 0))), 0)
+        return below[..., 0], np.exp(self.log_mass(law, y + 1, y + np.inf))[..., 0]
 
     def of_counts(self, kind: type[Functional], name: str, y: Any, levels: np.ndarray | None) -> Functional:
         better = "what='prob', 'cdf' or 'survival'"

@@ -34,6 +34,9 @@ class Context:
     summarized: bool
     """Whether each unit's cross-products are all that the sampler needs of the rows."""
 
+    n_spares: int = 0
+    """How many of the last rows are not the data's, but the response's `Spares`."""
+
     @property
     def x(self) -> np.ndarray:
         return self.response.setting.x

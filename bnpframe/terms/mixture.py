@@ -10,11 +10,12 @@ from scipy import special
 
 from ..draws.posterior import Quantity
 from ..draws.records import Draws
-from ..engine.plan import Phase, Plan
+from ..engine.plan import Phase, Plan, keep_instead
 from ..errors import BnpframeError
 from ..protocols.access import must_update, prior_plan
 from ..responses.laws import chunks
 from ..samplers.gaussian.block import follow_labels
+from ..samplers.observation.ghosts import set_spares_aside
 from ..samplers.partitions import random_measure, state, units
 from ..samplers.partitions.random_measure import DIFFUSE
 from .bar import BarTerm, BarValues, quadratic
@@ -77,6 +78,16 @@ class MixtureTerm(BarTerm):
         self.complete_measure(plan)
         if not self.design.over_rows:
             plan.step(random_measure.spread_atoms, Phase.KEEP)
+        elif self.context.n_spares:
+            self._keep_without_spares(plan)
+
+    def _keep_without_spares(self, plan: Plan) -> None:
+        plan.state(seen_labels=np.zeros(self.info.n_units - self.context.n_spares, np.int64))
+        plan.state(seen_count=np.zeros(1, np.int64))
+        plan.state(seen_sizes=np.zeros_like(plan["sizes"].value), grows=True)
+        plan.step(set_spares_aside, Phase.KEEP)
+        for name in ("labels", "count", "sizes"):
+            keep_instead(plan, name, plan[f"seen_{name}"])
 
     def complete_measure(self, plan: Plan) -> None:
         """Add the step that gives G its unoccupied atoms, unless the prior has."""

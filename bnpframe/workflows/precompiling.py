@@ -15,6 +15,7 @@ from ..engine import cache
 from ..engine.progress import Progress, reporter
 from ..errors import BnpframeError, BnpframeWarning
 from ..model import Model
+from ..protocols.count_kernel import CountKernel
 from ..protocols.urn_prior import MANY_UNITS
 
 
@@ -26,7 +27,11 @@ def _models() -> list[tuple[str, dict[str, Any]]]:
         for formula in ("y ~ x", "y ~ x + (1 | g)", "y ~ x + (1 | g) + (1 | h)")
     ]
     found += [("y ~ x", {"coef": coef}) for coef in registry.names("coef")]
-    found += [("interval(y, upper) ~ x", {"kernel": kernel}) for kernel in registry.names("kernel")]
+    for kernel in map(choices.kernel, registry.names("kernel")):
+        found.append(("h ~ x" if isinstance(kernel, CountKernel) else "interval(y, upper) ~ x", {"kernel": kernel}))
+    found += [("h ~ x", {"kernel": "poisson", "prior": prior}) for prior in registry.names("prior")]
+    found += [("h ~ x", {"kernel": "poisson", "coef": "spike_slab"}), ("cbind(h, g + 1) ~ x", {"link": "logit"})]
+    found += [("Surv(y / 2, y, event) ~ 1", {"prior": "dp"})]
     found += [("y ~ x", {"kernel": choices.kernel("normal", sigma2=Gamma(2, 2))})]
     for name in registry.names("link"):
         link = choices.link(name)

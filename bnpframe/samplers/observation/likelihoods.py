@@ -36,6 +36,8 @@ def log_bounds(
     options: Array,
 ) -> float:
     """The density at equal bounds, or the probability between them, given that the latent response exceeds `entry`."""
+    if lower == entry == -math.inf and upper == math.inf:
+        return 0.0
     root = math.sqrt(precision)
     if lower == upper:
         value = log_pdf((lower - eta) * root, options) + math.log(root)

@@ -46,7 +46,7 @@ def _finish(result: "Results", wanted: int, out: Path | None, form: str) -> None
     help="The mixing prior. For one term, write GROUP=NAME[:OPTIONS] and repeat.  [default: normal]",
 )
 @click.option("--kernel", metavar=_PLUGIN, default="normal", show_default=True, help="The law of the errors.")
-@click.option("--link", metavar=_PLUGIN, default="identity", show_default=True, help="The kind of response.")
+@click.option("--link", metavar=_PLUGIN, help="The kind of response.  [default: identity, or log for counts]")
 @click.option("--coef", metavar=_PLUGIN, default="normal", show_default=True, help="The prior on the coefficients.")
 @click.option("--weights", metavar="EXPRESSION", help="The rows' precisions: a column, or such as 1/vi.")
 @click.option(
@@ -67,7 +67,7 @@ def fit(
     formula: str,
     prior: tuple[str, ...],
     kernel: str,
-    link: str,
+    link: str | None,
     coef: str,
     weights: str | None,
     missing: str,
@@ -95,7 +95,8 @@ def fit(
         arguments.check_new_file(out, force)
     if "~" in data and "~" not in formula and not Path(data).exists():
         raise bnp.BnpframeError("The data come first and the formula second: bnpframe fit DATA FORMULA.")
-    chosen = {kind: arguments.plugin(kind, text) for kind, text in (("kernel", kernel), ("link", link), ("coef", coef))}
+    named = {"kernel": kernel, "link": link, "coef": coef}
+    chosen = {kind: arguments.plugin(kind, text) for kind, text in named.items() if text is not None}
     chosen["prior"] = arguments.priors(prior)
     model = make_model(formula, arguments.open_data(data, read)[0], **chosen, weights=weights, missing=missing)
     if out:  # what cannot be saved is refused now, not after the run

@@ -11,7 +11,7 @@ _PHRASES = {
     r"result\.plot\.trace\(\)": "the traces in 'bnpframe report'",
     r"result\.effects\(\)": "'bnpframe effects'",
     r"(?<= )latent=True": "--latent",
-    r"(?<![\w(])(what|link|prior|others|groups)='(\w+)'": r"--\1 \2",
+    r"(?<![\w(])(what|link|kernel|prior|others|groups)='(\w+)'": r"--\1 \2",
     r"(?<![\w(])(burn|q|y)=(?=[ .])": r"--\1",
     r"(?<= )(decimal|thousands|sep|encoding|header|names|skip|ragged|sheet|na_values|types|quote)=": r"--read \1=",
 }

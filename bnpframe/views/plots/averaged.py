@@ -22,7 +22,7 @@ def averaged(fit: Fit, rows: np.ndarray, functional: Functional, level: float) -
     """Each row keeps its own covariates, groups and weight."""
     check_level(level)
     design, shares = _representatives(fit, np.flatnonzero(rows))
-    chosen, points = Query(fit, design, 1.0 if design.weights is None else design.weights), len(functional.points)
+    chosen, points = Query.observed(fit, design), len(functional.points)
     width = chosen.width()
     predictor = Predictor(chosen, budget.choose_draws([chosen], EFFORT * len(shares) * width * functional.evaluations))
     law = AveragedLaw(predictor, slice(0, None), shares, predictor.draws * (width + 2 * points))
@@ -32,17 +32,9 @@ def averaged(fit: Fit, rows: np.ndarray, functional: Functional, level: float) -
 
 
 def _representatives(fit: Fit, places: np.ndarray) -> tuple[Design, np.ndarray]:
-    model, design = fit.model, fit.model.design
-    columns: list[np.ndarray] = [
-        design.x.values,
-        design.offset,
-        model.response.weights,
-        *(matrix.values for matrix in (design.on, design.sigma) if matrix),
-        *(column.values for call in design.calls for column in call.columns),
-    ]
-    for term in design.terms:
-        columns += [term.z.values] if term.over_rows else [term.z.values, term.codes]
-    table = np.column_stack([values[places] for values in columns])
+    design = fit.model.design
+    weights = np.broadcast_to(fit.model.response.row_weights(design), design.n_rows)
+    table = np.column_stack([design.covariate_table(), weights])[places]
     _, first, counts = np.unique(table, axis=0, return_index=True, return_counts=True)
     if len(first) > MOST_ROWS:
         # A systematic sample of the sorted rows is far closer to the whole than a random one.

@@ -12,18 +12,27 @@ from ...answers.answers import Answers
 from ...errors import BnpframeError
 from ...fitting.sampling import read_seed, whole_number
 from ...predict.functionals import default_name
-from . import drawing, smoothing, style
+from ...responses.whole_numbers import WholeNumbers
+from . import drawing, smoothing, style, tallies
 from .observed import Empirical, column, is_continuous
-from .predictive import DATA, response_grid, steps
+from .predictive import response_grid, steps
 from .recording import as_recorded
 from .scene import in_sentence, quantity_name
 
 NAMED_OUTLIERS = 3
 
 
+def _by_quantiles(result: Answers) -> bool:
+    """Whether a mean and a variance say too little of where a row should fall."""
+    response = result._fit.model.response
+    return isinstance(response, WholeNumbers) or response.observed.entry is not None
+
+
 def why_no_residuals(result: Answers) -> str | None:
     model = result._fit.model
-    if not Empirical.of(result._fit).exact.any():
+    if _by_quantiles(result):
+        return None
+    if not model.response.observed.exact.any():
         return "every response is censored"
     why = model.response.missing_moment(2, model.response.residuals_are_latent)
     return why and f"the predictive variance is infinite, since {why}"
@@ -33,7 +42,7 @@ def residuals(result: Answers, against: str | None, ax: Axes | None) -> Figure:
     fit, kept = result._fit, result._fit.model.design.kept
     if why := why_no_residuals(result):
         raise BnpframeError(f"This fit has no standardized residuals: {why}. Use plot.ppc().")
-    values, name = result.resid_std[kept], against
+    values, name = (result.resid_quantile if _by_quantiles(result) else result.resid_std)[kept], against
     if against is not None:
         along = column(fit, against, "against")
     else:
@@ -61,7 +70,8 @@ def residuals(result: Answers, against: str | None, ax: Axes | None) -> Figure:
     drawing.zero_line(panel)
     for limit in (-2, 2):
         panel.axhline(limit, color=style.MUTED, linewidth=0.8, linestyle="--")
-    style.label(panel, name, "Standardized residual", title=f"{outside.sum():,} of {len(y):,} rows lie beyond 2")
+    kind = "Randomized quantile residual" if _by_quantiles(result) else "Standardized residual"
+    style.label(panel, name, kind, title=f"{outside.sum():,} of {len(y):,} rows lie beyond 2")
     return figure
 
 
@@ -71,14 +81,16 @@ def ppc(result: Answers, n: int, seed: int | None, ax: Axes | None) -> Figure:
     figure, panel = style.axes(ax)
     if model.response.labels:
         _shares(panel, seen, replicates, model.response.labels)
+    elif isinstance(model.response, WholeNumbers):
+        tallies.show_replicates(panel, model.response, replicates)
     else:
         recorded = as_recorded(model.response, replicates, np.random.default_rng(read_seed(seed)).spawn(1)[0])
-        if seen.exact.all() and model.response.is_latent and np.ptp(seen.lower):
+        if seen.complete and model.response.is_latent and np.ptp(seen.lower):
             _densities(panel, seen.lower, [each.lower for each in recorded], response_grid(result))
         else:
             _survivals(panel, seen, recorded, response_grid(result))
     panel.set_ylim(bottom=0)
-    style.label(panel, seen.name)
+    style.label(panel, panel.get_xlabel() or seen.name)
     style.legend(panel)
     return figure
 
@@ -86,7 +98,7 @@ def ppc(result: Answers, n: int, seed: int | None, ax: Axes | None) -> Figure:
 def _shares(ax: Any, seen: Empirical, replicates: np.ndarray, labels: tuple[Any, ...]) -> None:
     places = np.arange(len(labels))
     shares = np.column_stack([(replicates == label).mean(axis=1) for label in labels])
-    ax.bar(places, np.mean(seen.lower[:, None] == places, axis=0), color=DATA, width=0.7, label="Observed")
+    ax.bar(places, np.mean(seen.lower[:, None] == places, axis=0), color=style.DATA, width=0.7, label="Observed")
     x = places + np.linspace(-0.25, 0.25, len(shares))[:, None]
     drawing.dots(ax, x.ravel(), shares.ravel(), style.colour(0), label="Replicated", zorder=2)
     drawing.name_places(ax.xaxis, labels)
@@ -125,4 +137,4 @@ def _survivals(ax: Any, seen: Empirical, replicates: list[Empirical], grid: np.n
     _spaghetti(ax, grid, curves)
     times, left = steps(seen, every, grid[0])
     ax.step(times, left, where="post", color=style.INK, linewidth=2, label=seen.estimator)
-    style.label(ax, y="Share of rows above" if seen.exact.all() else "Survival probability")
+    style.label(ax, y="Share of rows above" if seen.complete else "Survival probability")

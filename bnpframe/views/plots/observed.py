@@ -31,15 +31,24 @@ class Empirical(Observed):
 
     @property
     def estimator(self) -> str:
-        return "Observed" if self.exact.all() else "Kaplan-Meier" if self.only_right_censored else "Turnbull"
+        return "Observed" if self.complete else "Kaplan-Meier" if self.only_right_censored else "Turnbull"
 
     def survival(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Times, and the estimated share of these rows beyond each."""
         lower, upper = self.lower[rows], self.upper[rows]
         if not self.only_right_censored:
             return _turnbull(lower, upper)
+        if self.entry is not None:
+            return _product_limit(self.entry[rows], lower, lower == upper)
         curve = stats.ecdf(stats.CensoredData.right_censored(lower, lower != upper)).sf
         return curve.quantiles, curve.probabilities
+
+
+def _product_limit(entry: np.ndarray, time: np.ndarray, event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Among those who lived to the first entry. A row is at risk only once it has entered."""
+    times, which = np.unique(time, return_inverse=True)
+    at_risk = np.searchsorted(np.sort(entry), times) - np.searchsorted(np.sort(time), times)
+    return times, np.cumprod(1 - np.bincount(which, event) / np.maximum(at_risk, 1))
 
 
 def _turnbull(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

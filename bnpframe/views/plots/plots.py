@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ...answers.answers import Answers
 from ...fitting.sampling import whole_number
 from ...predict.functionals import read_functional
-from . import checks, effects, parameters, predictive, structure, wright
+from . import checks, effects, parameters, predictive, structure, tallies, wright
 from .parameters import Names
 
 Focal = Mapping[str, Any] | str | Sequence[str]
@@ -199,9 +199,16 @@ class Plots:
         return wright.wright_map(self._result, group, items, ax)
 
     def residuals(self, against: str | None = None, *, ax: Axes | None = None) -> Figure:
-        """Standardized residuals against the fitted values or a column, with their trend and the worst rows named."""
+        """Standardized residuals against the fitted values or a column, with their trend and the worst rows named.
+
+        For counts, trials and delayed entry they are randomized quantile residuals.
+        """
         return checks.residuals(self._result, against, ax)
 
     def ppc(self, n: int = 50, *, seed: int | None = 0, ax: Axes | None = None) -> Figure:
         """A posterior predictive check: the response's distribution over those of `n` simulated data sets."""
         return checks.ppc(self._result, n, seed, ax)
+
+    def rootogram(self, *, level: float = 0.95, ax: Axes | None = None) -> Figure:
+        """For counts: how often each was observed, hung from how often the model expects it, on a square-root scale."""
+        return tallies.rootogram(self._result, level, ax)

@@ -14,13 +14,13 @@ from ...io.tables.columns import load_frame
 from ...predict.functionals import read_functional
 from ...responses.bounded import Bounded
 from ...responses.functionals import AT_VALUES, Functional
-from . import drawing, style
+from ...responses.whole_numbers import WholeNumbers
+from . import drawing, style, tallies
 from .averaged import averaged
 from .observed import Empirical, column, is_continuous
 from .scene import quantity_name, response_name
 
 MOST_CURVES = 8
-DATA = "#D4D4D4"
 
 
 def response_grid(result: Answers, size: int = 200) -> np.ndarray:
@@ -36,11 +36,13 @@ def predictive(
 ) -> Figure:
     fit, seen = result._fit, Empirical.of(result._fit)
     categories = bool(fit.model.response.labels) and not latent
-    what = what or ("prob" if categories else "pdf")
+    counted = fit.model.response if isinstance(fit.model.response, WholeNumbers) and not latent else None
+    what = what or ("prob" if categories or counted else "pdf")
     if what not in (*AT_VALUES, "prob"):
         raise BnpframeError(f"predictive draws a whole distribution, not what={what!r}. Use plot.effects for that.")
     if what == "prob" and isinstance(fit.model.response, Bounded):
         raise BnpframeError("predictive draws a whole distribution, and what='prob' is only its limits. Leave it out.")
+    y = tallies.Bins(counted.counts).middles.round() if counted and y is None else y
     y = response_grid(result) if y is None and not (categories or latent) else y
     functional = read_functional(fit.model.response, what, y, None, latent)
     if data is None:
@@ -54,7 +56,11 @@ def predictive(
         each = result.predict(rows, what, y=y, latent=latent, level=level)
         found = [(name, each.isel(row=place)) for place, name in enumerate(_row_names(result, rows))]
     figure, panel = style.axes(ax)
-    if not latent:
+    if counted and what == "prob":
+        tallies.show_shares(panel, counted)
+    elif counted:
+        _show_data(panel, Empirical(seen.name, counted.counts, counted.counts), functional)
+    elif not latent:
         _show_data(panel, seen, functional)
     for place, (name, values) in enumerate(found):
         if categories:
@@ -65,11 +71,12 @@ def predictive(
             drawing.curve(panel, np.sort(functional.points), values, style.colour(place), name, among=len(found))
     if categories:
         drawing.name_places(panel.xaxis, functional.points)
-    else:
+    elif not counted:
         panel.set_xlim(functional.points.min(), functional.points.max())
     panel.set_ylim(bottom=0)
     piles = _piles(result, data, level) if what == "pdf" and not latent else None
-    style.label(panel, response_name(fit, latent), quantity_name(fit, what, latent), title=piles)
+    name = (panel.get_xlabel() or counted.counts_name) if counted else response_name(fit, latent)
+    style.label(panel, name, quantity_name(fit, what, latent), title=piles)
     style.legend(panel)
     return figure
 
@@ -101,20 +108,20 @@ def _row_names(result: Answers, rows: pd.DataFrame) -> list[str]:
 
 
 def _show_data(ax: Any, seen: Empirical, functional: Functional) -> None:
-    if functional.discrete:
+    if functional.discrete and functional.response.labels:
         shares = np.bincount(seen.lower.astype(int), minlength=len(functional.points)) / len(seen.lower)
         heights = {"prob": shares, "cdf": np.cumsum(shares), "survival": 1 - np.cumsum(shares)}[functional.name]
-        ax.bar(np.arange(len(shares)), heights, color=DATA, width=0.7, label="Observed")
-    elif functional.name in ("cdf", "survival"):
+        ax.bar(np.arange(len(shares)), heights, color=style.DATA, width=0.7, label="Observed")
+    elif functional.name in ("cdf", "survival") and seen.entry is None:
         times, left = steps(seen, np.ones(len(seen.lower), bool), functional.points.min())
         heights = left if functional.name == "survival" else 1 - left
         ax.step(times, heights, where="post", color=style.INK, linewidth=1, label=seen.estimator)
-    elif functional.name == "pdf" and seen.exact.all():  # A histogram of censored times would mislead.
+    elif functional.name == "pdf" and seen.complete:  # A histogram of censored times would mislead.
         piles = functional.response.piles if isinstance(functional.response, Bounded) else []
         if len(values := seen.lower[~np.isin(seen.lower, piles)]):
             edges = _edges(values)
             heights = np.full(len(values), 1 / (len(seen.lower) * (edges[1] - edges[0])))
-            ax.hist(values, edges, weights=heights, color=DATA, ec="white", lw=0.5, label="Observed")
+            ax.hist(values, edges, weights=heights, color=style.DATA, ec="white", lw=0.5, label="Observed")
 
 
 def _edges(values: np.ndarray) -> np.ndarray:
@@ -133,8 +140,10 @@ def steps(seen: Empirical, rows: np.ndarray, start: float) -> tuple[np.ndarray, 
 
 def kaplan_meier(result: Answers, by: str | None, level: float, ax: Axes | None) -> Figure:
     fit, seen = result._fit, Empirical.of(result._fit)
-    if fit.model.response.labels:
-        raise BnpframeError("Survival curves need a continuous response, not categories. Use plot.predictive().")
+    if fit.model.response.labels or isinstance(fit.model.response, WholeNumbers):
+        raise BnpframeError(
+            "Survival curves need a continuous response, not categories or counts. Use plot.predictive()."
+        )
     strata = {"Model": np.ones(len(seen.lower), bool)} if by is None else _strata(column(fit, by, "by"), by)
     start = 0.0 if 0 <= seen.finite.min() <= np.ptp(seen.finite) else response_grid(result)[0]
     grid = np.linspace(start, seen.finite.max(), 100)
@@ -145,6 +154,9 @@ def kaplan_meier(result: Answers, by: str | None, level: float, ax: Axes | None)
         colour = style.colour(place)
         drawing.curve(panel, grid, found[name], colour, name, among=len(found))
         times, left = steps(seen, rows, start)
+        if seen.entry is not None:  # the steps say nothing of the time before the first entry
+            times[0] = max(start, seen.entry[rows].min())
+            left = left * np.interp(times[0], grid, found[name]["estimate"])
         panel.step(times, left, where="post", color=colour if by else style.INK, linewidth=0.9)
         if seen.only_right_censored and len(lost := seen.lower[rows & ~seen.exact]) <= 300:
             heights = left[np.searchsorted(times, lost, side="right") - 1]

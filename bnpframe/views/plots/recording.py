@@ -13,7 +13,16 @@ def as_recorded(response: Response, replicates: np.ndarray, rng: np.random.Gener
     if isinstance(response, Rounded):
         step = response.recorded.parts["step"]
         replicates = seen.lower + step * np.round((replicates - seen.lower) / step)
-    return [Empirical(seen.name, y, y) if seen.exact.all() else _censor(seen, y, rng) for y in replicates]
+    recorded = [Empirical(seen.name, y, y) if seen.exact.all() else _censor(seen, y, rng) for y in replicates]
+    return recorded if seen.entry is None else [_entering(each, seen.entry) for each in recorded]
+
+
+def _entering(replicate: Empirical, entry: np.ndarray) -> Empirical:
+    """A row that died before its entry is never at risk, as one that left the moment it entered."""
+    early = replicate.lower <= entry
+    return Empirical(
+        replicate.name, np.where(early, entry, replicate.lower), np.where(early, np.inf, replicate.upper), entry
+    )
 
 
 def _censor(seen: Empirical, y: np.ndarray, rng: np.random.Generator) -> Empirical:

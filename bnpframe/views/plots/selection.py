@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ...answers.answers import Answers
 from ...formula import INTERCEPT
+from ...responses.whole_numbers import WholeNumbers
 from .checks import why_no_residuals
 from .observed import Empirical, is_continuous
 from .plots import Plots
@@ -22,9 +23,11 @@ def suitable(result: Answers) -> list[Captioned]:
     """Captions, in plain text, and functions that draw. Nothing is drawn until one is called."""
     model, plot = result._fit.model, Plots(result)
     found: list[Captioned] = []
-    if not model.response.observed.exact.all():
+    if not model.response.observed.complete:
         estimator = Empirical.of(result._fit).estimator
         found.append((f"The model's survival curve over the {estimator} estimate", plot.kaplan_meier))
+    elif isinstance(model.response, WholeNumbers):
+        found.append(("A rootogram: the bars should end near 0, within the band", plot.rootogram))
     else:
         found.append(("The predictive distribution over the observed responses", plot.predictive))
     found += _effects(result)
@@ -33,7 +36,7 @@ def suitable(result: Answers) -> list[Captioned]:
         found.append(("The coefficients, in colour where the 95% interval excludes zero", plot.forest))
     found += _structure(result)
     if not model.response.labels and not why_no_residuals(result):
-        found.append(("Standardized residuals: about 1 in 20 should lie beyond 2", plot.residuals))
+        found.append(("Residuals: about 1 in 20 should lie beyond 2", plot.residuals))
     if any(np.ptp(values.values.astype(float)) for values in result.posterior.values() if values.size):
         found.append(("The chains' draws, which should overlap and show no trend", plot.trace))
     return found

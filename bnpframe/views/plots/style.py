@@ -17,6 +17,7 @@ from ...errors import BnpframeError
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6A51A3", "#7F7F7F")
 INK = "#333333"
+DATA = "#D4D4D4"
 MUTED = "#8C8C8C"
 GRID = "#E8E8E8"
 BAND_ALPHA = 0.2
