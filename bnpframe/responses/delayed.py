@@ -171,6 +171,7 @@ class Haunted(Delayed):
         self.strata = strata
         self.rows = np.r_[np.arange(len(strata)), parents]
         recorded, spare = seen.recorded.take(self.rows), np.arange(len(self.rows)) >= len(strata)
+        assert recorded.lower is not None and recorded.upper is not None
         lower, upper = (
             np.where(spare, -np.inf, recorded.lower),
             np.where(spare, np.inf, recorded.upper),

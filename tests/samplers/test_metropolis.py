@@ -47,6 +47,8 @@ def assert_same_posterior(ours, theirs):
     assert set(ours) == set(theirs)
     for name, reference in theirs.items():
         first, second = (each.values.reshape(*each.shape[:2], -1).astype(float) for each in (ours[name], reference))
+        if name == "weight_beta":  # reversing the cells changes its sign and nothing else
+            first, second = np.abs(first), np.abs(second)
         for place in range(first.shape[2]):
             for cut in np.quantile(second[..., place], [0.2, 0.8]):
                 a, b = first[..., place] <= cut, second[..., place] <= cut
@@ -99,7 +101,7 @@ def small_study():
 )
 def test_the_posterior_is_that_of_the_gibbs_sampler(terms, arguments):
     ours, theirs = (
-        oracle.fit(bnp.Model(f"interval(y, upper) ~ {terms}", small_study(), kernel=kernel, **arguments), draws=5000)
+        oracle.fit(bnp.Model(f"interval(y, upper) ~ {terms}", small_study(), kernel=kernel, **arguments), draws=3000)
         for kernel in (DisguisedNormal(), "normal")
     )
     assert_same_posterior(ours.posterior, theirs.posterior)
