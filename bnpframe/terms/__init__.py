@@ -11,10 +11,11 @@ from .exchangeable_mixture import ExchangeableMixture
 from .fixed import FixedPart
 from .function import FunctionTerm
 from .normal_effects import NormalEffects
+from .trees import Forest
 
 __all__ = ["KINDS", "AdditiveTerm", "Context", "find_functions", "find_terms", "kind_of"]
 
-KINDS: tuple[type[AdditiveTerm], ...] = (NormalEffects, ExchangeableMixture, DependentMixture)
+KINDS: tuple[type[AdditiveTerm], ...] = (NormalEffects, ExchangeableMixture, DependentMixture, Forest)
 """All but the fixed part, which every model has."""
 
 

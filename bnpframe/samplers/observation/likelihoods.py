@@ -72,5 +72,12 @@ def left_out(log_pmf: Any, expand: Any, y: float, options: Array) -> float:
 
 
 @bare
+def unused_expansion(
+    first: float, second: float, third: float, eta: float, precision: float, options: Array
+) -> tuple[float, float, float]:
+    return 0.0, 0.0, 0.0
+
+
+@bare
 def unused(first: float, second: float, third: float, eta: float, precision: float, options: Array) -> float:
     return 0.0
