@@ -34,6 +34,8 @@ def warn(message: str, category: type[Warning] = BnpframeWarning) -> None:
     """Warn, pointing at the user's own line."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith(("bnpframe", "formulaic", "functools")):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(
+        ("bnpframe", "formulaic", "functools", "contextlib")
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

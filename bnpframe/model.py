@@ -121,6 +121,7 @@ class Model:
         executor: Any = None,
         *,
         checkpoint: str | os.PathLike[str] | None = None,
+        max_seconds: float | None = None,
     ) -> Results:
         """Draw from the posterior. Ctrl-C returns the draws so far.
 
@@ -134,7 +135,10 @@ class Model:
                 called with the sweeps done and their total, and may raise `KeyboardInterrupt` to stop the run.
             executor: A `concurrent.futures.Executor` or a Dask client. The default is threads.
             checkpoint: A file that the run is saved to every few seconds. The same call resumes from it.
+            max_seconds: Go on past `draws` until the fit has converged, or this much time has passed since the call.
+                The result equals a plain run of the length reached.
         """
+        clock = sampling.Clock(max_seconds)
         draws, schedule, chains = sampling.read_settings(draws, burn, thin, chains)
         start = sampling.read_seed(seed)
         sampling.check_memory(self._spec, draws, thin, chains)
@@ -143,11 +147,18 @@ class Model:
             from .io.fits import Checkpoint
 
             file = Checkpoint(self._spec, checkpoint)
-            run, write = file.resume(schedule, chains, None if seed is None else start, draws), file.write
+            most = draws if max_seconds is None else sys.maxsize
+            run, write = file.resume(schedule, chains, None if seed is None else start, most), file.write
+            draws = max(draws, run.draws if run else 0)
             model = self if file.spec is self._spec else self._of(file.spec)
         run = run or Run.start(self._spec.sweep, schedule, chains, start)
-        sampling.advance_to(model._spec, run, draws, progress, executor, write)
-        return Results(model, run)._checked()
+        while True:
+            clock.start_lap(run)
+            sampling.advance_to(model._spec, run, draws, progress, executor, write)
+            result = Results(model, run)
+            if run.draws < draws or result.converged or not (more := clock.further_draws(model._spec, run)):
+                return result._checked()
+            draws = run.draws + more
 
     def prior_predictive(self, n: int = 100, seed: int | None = None) -> xr.DataArray:
         """Responses for the fitted rows drawn from the prior, over `simulation` and `row`."""

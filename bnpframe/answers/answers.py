@@ -17,9 +17,10 @@ from ..fitting.fit import Fit
 from ..io.summary import Summary
 from ..predict import clusters, mixing
 from ..predict.simulation import simulate
+from .average_effects import AverageEffects, for_summary
 from .estimates import Estimates
 from .export import as_tree
-from .summary import summarize
+from .summary import as_tables, summarize
 
 
 class Answers(Estimates):
@@ -30,7 +31,13 @@ class Answers(Estimates):
 
     @cached_property
     def _quantities(self) -> list[quantities.Quantity]:
-        return quantities.quantities(self._fit, self.posterior)
+        leading = self._effects.found if self._effects else []
+        return leading + quantities.quantities(self._fit, self.posterior)
+
+    @cached_property
+    def _effects(self) -> AverageEffects | None:
+        """Those that the summary leads with."""
+        return for_summary(self._fit) if self._fit.model.leads_with_effects else None
 
     @cached_property
     def _mixing(self) -> list[tuple[float, float]]:
@@ -63,14 +70,13 @@ class Answers(Estimates):
 
     @property
     def converged(self) -> bool:
-        """Whether every coefficient, variance and cluster count has R-hat below 1.05 and bulk ESS above 100."""
+        """Whether every quantity that the summary prints has R-hat below 1.05 and bulk ESS above 100."""
         return self._verdict.converged
 
-    def summary(self) -> Summary:
-        statistics = self._residuals.statistics
-        return summarize(
-            self._fit, self.posterior, self._quantities, self._mixing, statistics, self._verdict, self._cautions
-        )
+    def summary(self, alpha: float = 0.05) -> Summary:
+        tables = as_tables(self.posterior, self._quantities, self._mixing, alpha)
+        notes = [self._verdict.text, *self._cautions]
+        return summarize(self._fit, self._fit.chains, tables, self._residuals.statistics, notes, self._effects)
 
     @cached_property
     def _fitted(self) -> np.ndarray:

@@ -2,20 +2,24 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Real
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..diagnostics import monte_carlo
+from ..diagnostics.agreement import judging
 from ..draws.posterior import scalars
-from ..errors import BnpframeError
+from ..errors import warn
 from ..fitting.fit import Fit
 from ..io.summary import Summary
-from ..predict import effects, prediction
+from ..predict import contrasts, effects, prediction
+from ..predict.changes import changes
 from ..predict.functionals import read_functional
+from ..predict.populations import subgroup_names
+from . import average_effects as averages
+from .summary import check_alpha, coefficients_caveat
 
 Focal = Mapping[str, Any] | str | Sequence[str]
 
@@ -27,8 +31,19 @@ class Estimates(ABC):
     """The draws, over `chain` and `draw`. Nothing in it depends on the clusters' labels."""
 
     @abstractmethod
-    def summary(self) -> Summary:
-        """The estimates and a verdict on convergence, with `as_text`, `as_html`, `as_latex` and `as_csv`."""
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The estimates and a verdict on convergence, with `as_text`, `as_html`, `as_latex` and `as_csv`.
+
+        Its intervals hold 1 - `alpha` of the posterior.
+        """
+
+    @property
+    def pvalues(self) -> NoReturn:
+        """A posterior has none. See the column P(>0) of `summary`."""
+        raise AttributeError(
+            "A posterior has no p-values. The column P(>0) of summary() is the probability that a coefficient is "
+            "positive, and average_effects() has the same as p_positive."
+        )
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
@@ -40,7 +55,9 @@ class Estimates(ABC):
 
     @property
     def params(self) -> pd.Series:
-        """The coefficients' posterior means."""
+        """The coefficients' posterior means. It warns where they are not the effects: see `average_effects`."""
+        if caveat := coefficients_caveat(self._fits[0].model):
+            warn(f"{caveat} Read the effects from result.average_effects().")
         return self._beta.mean()
 
     @property
@@ -50,8 +67,7 @@ class Estimates(ABC):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Central posterior intervals, in the columns 0 and 1."""
-        if not isinstance(alpha, Real) or not 0 < alpha < 1:
-            raise BnpframeError(f"alpha must lie strictly between 0 and 1, such as 0.05, not {alpha!r}.")
+        check_alpha(alpha)
         return self._beta.quantile([alpha / 2, 1 - alpha / 2]).T.set_axis([0, 1], axis=1)
 
     def cov_params(self) -> pd.DataFrame:
@@ -87,7 +103,8 @@ class Estimates(ABC):
         precision. `latent=True` describes the latent response, and `draws=True` adds the functional in each draw.
         """
         functional = read_functional(self._fits[0].model.response, what, y, q, latent)
-        return prediction.predict(self._fits, data, functional, groups, weight, level, draws)
+        with judging(self._fits, "these predictions") as watch:
+            return prediction.predict(self._fits, data, functional, groups, weight, level, draws, watch)
 
     def effects(
         self,
@@ -108,7 +125,8 @@ class Estimates(ABC):
         ("partial") or over k-means centres ("clustered"); or the functional of the averaged law ("marginal").
         """
         functional = read_functional(self._fits[0].model.response, what, y, q, latent)
-        return effects.effects(self._fits, focal, functional, others, weight, level, draws)
+        with judging(self._fits, "these effects") as watch:
+            return effects.effects(self._fits, focal, functional, others, weight, level, draws, watch)
 
     def contrast(
         self,
@@ -121,14 +139,45 @@ class Estimates(ABC):
         *,
         y: Any = None,
         q: Any = None,
+        by: str | Sequence[str] | None = None,
+        data: Any = None,
+        compare: str = "difference",
         weight: float = 1,
         latent: bool = False,
         level: float = 0.95,
         draws: bool = False,
     ) -> xr.Dataset:
-        """The functional with `covariate` at `a`, minus that at `b`: an average or a quantile treatment effect.
+        """The functional with `covariate` at `a`, against that at `b`: an average or a quantile treatment effect.
 
-        `at` holds further covariates at given values. The other arguments are those of `effects`.
+        `compare` is "difference", "ratio" or "odds_ratio", and `p_positive` is the probability that `a` gives more.
+        `at` holds further covariates at given values. `data` gives the rows to average over, such as the treated,
+        and `by` splits the rows into subgroups. The other arguments are those of `effects`.
         """
         functional = read_functional(self._fits[0].model.response, what, y, q, latent)
-        return effects.contrast(self._fits, (covariate, a, b), at, functional, others, weight, level, draws)
+        question = contrasts.Question(covariate, a, b, at, others, by, data, compare, weight)
+        with judging(self._fits, "this contrast") as watch:
+            return contrasts.contrast(self._fits, question, functional, level, draws, watch)
+
+    def average_effects(
+        self,
+        covariates: str | Sequence[str] | None = None,
+        what: str | None = None,
+        *,
+        q: Any = None,
+        y: Any = None,
+        by: str | Sequence[str] | None = None,
+        data: Any = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """How much each covariate changes a functional, as in `predict`, on average over the rows.
+
+        A number gets the slope, one with two values the higher less the lower, and a factor each level less the
+        baseline. `data` gives other rows to average over, and `by` splits the rows into subgroups.
+        """
+        prediction.check_level(level)
+        functional, names = read_functional(self._fits[0].model.response, what, y, q, False), subgroup_names(by)
+        found = [
+            averages.work_out(fit, changes(fit, covariates, functional.stepwise), functional, data, names)
+            for fit in self._fits
+        ]
+        return averages.as_table(found, names, level)

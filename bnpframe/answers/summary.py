@@ -1,38 +1,84 @@
 """The summary of a fit."""
 
 import math
+from numbers import Real
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..diagnostics.monte_carlo import describe
-from ..diagnostics.quantities import Verdict
+from ..assembly.structure import Structure
+from ..diagnostics.quantities import centre_and_sd
 from ..draws.posterior import Quantity
+from ..errors import BnpframeError
 from ..fitting.fit import Fit
+from ..formula import INTERCEPT
 from ..formula.encoder import WEIGHTS
 from ..io.summary import Summary, format_number
 from ..protocols.binding import name_of
+from .average_effects import SECTION, AverageEffects
+
+
+def check_alpha(alpha: float) -> None:
+    if not isinstance(alpha, Real) or not 0 < alpha < 1:
+        raise BnpframeError(f"alpha must lie strictly between 0 and 1, such as 0.05, not {alpha!r}.")
+
+
+def as_tables(
+    posterior: xr.Dataset, found: list[Quantity], mixing: list[tuple[float, float]], alpha: float
+) -> dict[str, pd.DataFrame]:
+    check_alpha(alpha)
+    levels = sorted({alpha / 2, 0.25, 0.5, 0.75, 1 - alpha / 2})
+    sections: dict[str, list[tuple[Quantity, tuple[float, float]]]] = {}
+    for quantity, statistics in zip(found, mixing, strict=True):
+        sections.setdefault(quantity.section, []).append((quantity, statistics))
+    tables = {}
+    for section, members in sections.items():
+        rows = [
+            [*centre_and_sd(q.draws, q.heavy_tailed), *np.nanquantile(q.draws.astype(float), levels), *statistics]
+            for q, statistics in members
+        ]
+        centre = "estimate" if any(q.heavy_tailed for q, _ in members) else "mean"
+        columns = [centre, "sd", *(f"{100 * level:g}%" for level in levels), "R-hat", "ESS"]
+        table = tables[section] = pd.DataFrame(rows, [q.label for q, _ in members], columns)
+        if section == "Coefficients" and "included" in posterior:
+            table["P(included)"] = posterior["included"].mean(("chain", "draw")).values
+        if section in ("Coefficients", SECTION):
+            table["P(>0)"] = [np.mean(q.draws > 0) for q, _ in members]
+        table.attrs["unprinted"] = [q.label for q, _ in members if not q.watched]
+        table.attrs["spare"] = [
+            f"{100 * level:g}%" for level in (0.25, 0.75, 0.5) if level not in (alpha / 2, 1 - alpha / 2)
+        ]
+    return tables
 
 
 def summarize(
     fit: Fit,
-    posterior: xr.Dataset,
-    found: list[Quantity],
-    mixing: list[tuple[float, float]],
+    chains: int,
+    tables: dict[str, pd.DataFrame],
     statistics: dict[str, float],
-    verdict: Verdict,
-    cautions: list[str],
+    notes: list[str],
+    effects: AverageEffects | None,
     title: str = "Bayesian regression",
 ) -> Summary:
-    sections: dict[str, list[pd.Series]] = {}
-    for quantity, (r_hat, ess) in zip(found, mixing, strict=True):
-        row = pd.Series(describe(quantity.draws) | {"R-hat": r_hat, "ESS": ess}, name=quantity.label)
-        sections.setdefault(quantity.section, []).append(row)
-    tables = {section: pd.DataFrame(rows) for section, rows in sections.items()}
-    if "included" in posterior and "Coefficients" in tables:
-        tables["Coefficients"]["P(included)"] = posterior["included"].mean(("chain", "draw")).values
-    facts = _facts(fit, posterior.sizes["chain"]) + _statistics(fit, statistics)
-    return Summary(title, facts, tables, [verdict.text, *cautions, *fit.model.response.notes(), *_notes(fit)])
+    """`notes` are the verdict and any cautions."""
+    meaning = [effects.note()] if effects and effects.found else []
+    if effects and not fit.model.hides_effects:
+        meaning += filter(None, [coefficients_caveat(fit.model)])
+    return Summary(title, _facts(fit, chains) + _statistics(fit, statistics), tables, [*notes, *meaning, *_notes(fit)])
+
+
+def coefficients_caveat(model: Structure) -> str | None:
+    """Why the coefficients are not the effects. A mixed intercept over groups leaves them those within a group."""
+    if not any(name != INTERCEPT for name in model.fixed.coefs.names) or not model.leads_with_effects:
+        return None
+    if model.hides_effects:
+        return "Covariates act here in other ways than through their coefficients, which are only a part of it."
+    if all(term.columns == (INTERCEPT,) and not term.design.over_rows for term in model.mixtures):
+        return None
+    link = name_of(model.response.link).removeprefix("ordered_")
+    usual = {"logit": "log odds ratios", "log": "log rate ratios"}.get(link, f"effects on the {link} scale")
+    return f"The coefficients are not the population's {usual}: they are means over the clusters."
 
 
 def _facts(fit: Fit, chains: int) -> list[tuple[str, str]]:

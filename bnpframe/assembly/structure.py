@@ -94,3 +94,8 @@ class Structure:
     def hides_effects(self) -> bool:
         """Whether covariates also act in some other way than through the coefficients."""
         return any(term.hides_effects for term in self.terms)
+
+    @property
+    def leads_with_effects(self) -> bool:
+        """Whether the coefficients are not the effects. A mixture bends any link but that of a continuous response."""
+        return self.hides_effects or (bool(self.mixtures) and not self.response.has_scale)

@@ -29,11 +29,15 @@ class Quantity:
     draws: np.ndarray
     """Chains x draws."""
     watched: bool = True
-    """Whether the verdict rests on it."""
+    """Whether the summary prints it, so that the verdict rests on it."""
+    heavy_tailed: bool = False
+    """Whether a few draws would rule its mean and sd."""
 
     @property
     def name(self) -> str:
         """As a sentence would have it."""
+        if self.section == "Average effects":
+            return f"the effect of {self.label}"
         group = self.section.removeprefix("Effects ")
         return self.label if group == self.section else f"{self.label} {group}"
 

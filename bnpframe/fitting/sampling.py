@@ -1,10 +1,12 @@
 """Running a model's chains for a user: checked arguments, a memory limit, Ctrl-C."""
 
+import math
 import os
+import time
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,9 @@ from ..engine.workers import check_executor
 from ..errors import BnpframeError, warn
 
 MOST_CHAINS = 256
+
+LEAST_GROWTH = 20
+"""A run is not prolonged by less than one part in so many, which would change no verdict."""
 
 COPIES = 3
 """The draws are held raw, as the posterior, and once more while that is made."""
@@ -101,3 +106,32 @@ def advance_to(
     finally:
         if checkpoint:
             checkpoint(run)
+
+
+class Clock:
+    """Decides how much further a run that has not converged may go."""
+
+    def __init__(self, max_seconds: Any) -> None:
+        valid = (
+            isinstance(max_seconds, Real) and not isinstance(max_seconds, bool) and 0 <= float(max_seconds) < math.inf
+        )
+        if max_seconds is not None and not valid:
+            raise BnpframeError(f"max_seconds must be a finite number of seconds, such as 60, not {max_seconds!r}.")
+        self._lap_started, self._sweeps_before = time.monotonic(), 0
+        self._deadline = self._lap_started + (max_seconds or 0)
+
+    def start_lap(self, run: Run) -> None:
+        self._lap_started, self._sweeps_before = time.monotonic(), run.sweeps
+
+    def further_draws(self, spec: Specification, run: Run) -> int:
+        """As many again, or as many as time allows at the last lap's pace. 0 if time or memory has run out."""
+        now, sweeps = time.monotonic(), run.sweeps - self._sweeps_before
+        if now >= self._deadline:
+            return 0
+        pace = sweeps / run.schedule.thin / max(now - self._lap_started, 1e-6)
+        more = int(min(run.draws, pace * (self._deadline - now)) if sweeps else run.draws / LEAST_GROWTH)
+        try:
+            check_memory(spec, run.draws + more, run.schedule.thin, len(run.chains))
+        except BnpframeError:
+            return 0
+        return more if more >= run.draws // LEAST_GROWTH else 0

@@ -143,6 +143,18 @@ class Encoder:
         """The kind, name and package of each transform plugin in use."""
         return sorted({plugin for expression in self._sources.expressions() for plugin in expression.plugins})
 
+    @property
+    def offset_columns(self) -> set[str]:
+        """The covariates that only offsets read."""
+        in_offsets = {name for expression in self._sources.offsets for name in expression.columns.values()}
+        in_terms = {name for expression in self._sources.covariates.values() for name in expression.columns.values()}
+        return in_offsets - in_terms - set(self._sources.plain)
+
+    def enters_plainly(self, name: str) -> bool:
+        """Whether no expression reads this covariate."""
+        read = [*self._sources.covariates.values(), *self._sources.offsets]
+        return not any(name in expression.columns.values() for expression in read)
+
     def encode(self, data: Any, *, response: bool = False, weights: bool = False, groups: bool = True) -> Design:
         """The design of new rows. Those with a missing value in what is asked for are not `kept`."""
         table = Table(as_frame(data))

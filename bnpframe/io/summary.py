@@ -17,7 +17,7 @@ WIDTH = 100
 
 # Columns in the row's own units. They share its number of decimals, which its "sd" settles.
 _IN_ROW_UNITS = re.compile(r"mean|sd|median|min|max|estimate|lower|upper|[\d.]+%")
-_FIXED_DECIMALS = {"R-hat": 3, "ESS": 0}
+_FIXED_DECIMALS = {"R-hat": 3, "ESS": 0, "P(>0)": 3}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _LATEX = str.maketrans(
     {c: f"\\{c}" for c in "&%$#_{}"}
@@ -31,7 +31,8 @@ _LATEX = str.maketrans(
 class Summary:
     """A title, facts as (label, value) pairs, tables by title, and notes.
 
-    A table may fix some columns' decimals in `frame.attrs["decimals"]`, a dict by column.
+    A table may fix some columns' decimals in `frame.attrs["decimals"]`, a dict by column. The rows listed in
+    `attrs["unprinted"]` are only for programs to read. Text drops the columns in `attrs["spare"]` if it lacks room.
     """
 
     title: str
@@ -41,7 +42,7 @@ class Summary:
 
     def as_text(self) -> str:
         """Plain text. A table wider than 100 columns continues below."""
-        blocks = [block for title, frame in self.tables.items() for block in _text_blocks(_cells(title, frame))]
+        blocks = [block for cells in _fitted_cells(printed_tables(self)) for block in _text_blocks(cells)]
         layouts = _layouts(blocks)
         natural = max((sum(layout) + 2 * len(layout) - 2 for layout in layouts), default=0)
         longest_fact = max((len(f"{label}: {value}") + 4 for label, value in self.facts), default=0)
@@ -63,7 +64,7 @@ class Summary:
         if self.facts:
             rows = [_html_cell("th", label, "left") + _html_cell("td", value, "left") for label, value in self.facts]
             parts += [table, *(f"<tr>{row}</tr>" for row in rows), "</table>"]
-        for title, frame in self.tables.items():
+        for title, frame in printed_tables(self).items():
             header, *body = _cells(title, frame)
             parts += [table, '<thead style="border-bottom:1px solid #999">', _html_row(header, "th"), "</thead><tbody>"]
             parts += [*(_html_row(row, "td") for row in body), "</tbody></table>"]
@@ -75,7 +76,7 @@ class Summary:
         if self.facts:
             parts += [r"\par\medskip", r"\begin{tabular}{lp{0.65\linewidth}}"]
             parts += [*(rf"{_latex(label)} & {_latex(value)} \\" for label, value in self.facts), r"\end{tabular}"]
-        for title, frame in self.tables.items():
+        for title, frame in printed_tables(self).items():
             header, *body = (" & ".join(map(_latex, row)) + r" \\" for row in _cells(title, frame))
             parts += [r"\par\medskip", rf"\begin{{tabular}}{{l{'r' * frame.shape[1]}}}"]
             parts += [r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}"]
@@ -84,7 +85,7 @@ class Summary:
     def as_csv(self) -> str:
         """CSV at full precision, with an empty line between the parts."""
         parts = [_csv_rows([(self.title,), *self.facts])]
-        for title, frame in self.tables.items():
+        for title, frame in printed_tables(self).items():
             labelled = frame.set_axis(pd.Index([_label(row) for row in frame.index], name=title, dtype=object))
             parts.append(safe_csv(labelled, index=True))
         if self.notes:
@@ -99,6 +100,11 @@ class Summary:
 
     def _repr_html_(self) -> str:
         return self.as_html()
+
+
+def printed_tables(summary: Summary) -> dict[str, pd.DataFrame]:
+    tables = {title: frame.drop(frame.attrs.get("unprinted", [])) for title, frame in summary.tables.items()}
+    return {title: frame for title, frame in tables.items() if len(frame) or not len(summary.tables[title])}
 
 
 def safe_csv(frame: pd.DataFrame, index: bool | None = None) -> str:
@@ -175,6 +181,14 @@ def _cells(title: str, frame: pd.DataFrame) -> list[list[str]]:
     ]
 
 
+def _fitted_cells(tables: dict[str, pd.DataFrame]) -> list[list[list[str]]]:
+    """If one table is too wide, all of them drop their spare columns, so that they still line up."""
+    whole = [_cells(title, frame) for title, frame in tables.items()]
+    if all(sum(width + 2 for width in _widths(cells)) - 2 <= WIDTH for cells in whole):
+        return whole
+    return [_cells(title, frame.drop(columns=frame.attrs.get("spare", []))) for title, frame in tables.items()]
+
+
 def _widths(rows: list[list[str]]) -> list[int]:
     return [max(map(len, column)) for column in zip(*rows, strict=True)]
 
@@ -195,10 +209,11 @@ def _text_blocks(rows: list[list[str]]) -> list[list[list[str]]]:
 
 
 def _layouts(blocks: list[list[list[str]]]) -> list[list[int]]:
-    """Each block's column widths. Blocks with the same columns line up, if they then still fit."""
+    """Each block's column widths. Blocks that begin with the same columns line up, if they then still fit."""
     layouts = []
     for block in blocks:
-        common = _widths([row for other in blocks if other[0][1:] == block[0][1:] for row in other])
+        alike = [_widths(other) for other in blocks if all(map(str.__eq__, other[0][1:], block[0][1:]))]
+        common = [max(column) for column in zip_longest(*alike, fillvalue=0)]
         layouts.append(common if sum(common) + 2 * len(common) - 2 <= WIDTH else _widths(block))
     return layouts
 

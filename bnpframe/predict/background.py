@@ -60,28 +60,30 @@ def _is_focal(group: str, points: pd.DataFrame) -> bool:
     return group in points or all(part in points for part in group.split(":"))
 
 
-def background(encoder: Encoder, others: str, focal: Mapping[str, Any]) -> Background:
+def background(encoder: Encoder, others: str, focal: Mapping[str, Any], rows: pd.DataFrame) -> Background:
     if others not in TREATMENTS:
         raise BnpframeError(f"others={others!r} is not an option. {did_you_mean(others, TREATMENTS)}")
-    table = encoder.table.reset_index(drop=True)
+    table = rows.reset_index(drop=True)
     kinds = {name: kind for name, kind in encoder.covariates.items() if name not in focal}
     numeric, factors = ([name for name in kinds if kinds[name] == kind] for kind in ("numeric", "factor"))
     if others in ("partial", "marginal"):
-        first, counts = _distinct(table[[name for name in table if name not in focal]])
+        first, counts = distinct_rows(table[[name for name in table if name not in focal]])
         return Background(table.iloc[first], counts / len(table))
     if others == "zero":
         row = _at_zero(encoder, table.iloc[:1], numeric)
-        return Background(_at_baseline(encoder, row, factors), np.ones(1), sparse.eye(1))
+        for name in factors:
+            row[name] = pd.array([baseline(encoder, name)], encoder.table[name].dtype)
+        return Background(row, np.ones(1), sparse.eye(1))
     profile = _kmeans(table, numeric, factors) if others == "clustered" else np.zeros(len(table), int)
     sizes = np.bincount(profile)
     for name in numeric:
         table[name] = (np.bincount(profile, table[name].to_numpy(dtype=float)) / sizes)[profile]
-    first, counts = _distinct(pd.concat([table[factors], pd.Series(profile)], axis=1))
+    first, counts = distinct_rows(pd.concat([table[factors], pd.Series(profile)], axis=1))
     averaging = sparse.csr_array((counts / sizes[profile[first]], (profile[first], np.arange(len(first)))))
     return Background(table.iloc[first], sizes / len(table), averaging)
 
 
-def _distinct(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+def distinct_rows(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """The first place and the count of each distinct row."""
     key = np.zeros(len(frame), np.int64)
     for place in range(frame.shape[1]):
@@ -101,14 +103,19 @@ def _at_zero(encoder: Encoder, row: pd.DataFrame, numeric: list[str]) -> pd.Data
     return row
 
 
-def _at_baseline(encoder: Encoder, row: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
-    """Each factor at the level whose dummies are zero, whatever its coding."""
-    for name in factors:
-        levels = encoder.table[name].drop_duplicates().sort_values(key=lambda values: values.astype(str))
-        trial = encoder.table.iloc[[0] * len(levels)].assign(**{name: levels.array})
-        design = encoder.encode(trial)
-        row[name] = levels.array[[np.argmin(sum(np.count_nonzero(m.values, axis=1) for m in design.matrices))]]
-    return row
+def levels_of(column: pd.Series) -> list[Any]:
+    distinct = column.drop_duplicates()
+    return distinct.sort_values(key=(lambda v: v.astype(str)) if column.dtype == object else None).tolist()
+
+
+def baseline(encoder: Encoder, name: str) -> Any:
+    """The level whose dummies are zero, whatever the coding, or else the first."""
+    levels = levels_of(encoder.table[name])
+    trial = encoder.table.iloc[[0] * len(levels)].copy()
+    trial[name] = pd.array(levels, encoder.table[name].dtype)
+    design = encoder.encode(trial)
+    used = sum(np.count_nonzero(matrix.values, axis=1) for matrix in design.matrices)
+    return levels[np.flatnonzero(design.kept)[np.argmin(used)]]
 
 
 def _kmeans(table: pd.DataFrame, numeric: list[str], factors: list[str]) -> np.ndarray:

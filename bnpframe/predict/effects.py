@@ -1,7 +1,7 @@
-"""`effects` and `contrast`: a functional over a grid of focal covariates."""
+"""`effects`: a functional over a grid of focal covariates."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..responses.functionals import Functional, Values
 from ..responses.grids import MOST_POINTS, numbers
 from ..responses.laws import chunks
 from . import budget
-from .background import Background, background
+from .background import Background, background, levels_of
 from .laws import AveragedLaw, RowLaws, pooled
 from .prediction import band, check_level, read_weight, to_dataset
 from .predictor import Predictor, Query
@@ -27,7 +27,7 @@ ENCODED_ROWS = 100_000
 FEW_VALUES, GRID_POINTS = 10, 40
 """A focal covariate named alone takes its own values if it has few, and otherwise an even grid."""
 
-_TAKEN = ("y", "q", "category", "chain", "draw", "estimate", "lower", "upper", "draws")
+_TAKEN = ("y", "q", "category", "chain", "draw", "estimate", "lower", "upper", "draws", "p_positive")
 
 
 def focal_values(encoder: Encoder, focal: Any) -> dict[str, Any]:
@@ -51,16 +51,11 @@ def focal_values(encoder: Encoder, focal: Any) -> dict[str, Any]:
 def _axis(name: str, column: pd.Series, values: Any, numeric: bool) -> Any:
     if values is None:
         few = not numeric or column.nunique() <= FEW_VALUES
-        values = _levels(column) if few else np.linspace(float(column.min()), float(column.max()), GRID_POINTS)
+        values = levels_of(column) if few else np.linspace(float(column.min()), float(column.max()), GRID_POINTS)
     is_range = isinstance(values, str) and pd.api.types.is_numeric_dtype(column) and column.dtype != bool
     if numeric or is_range:
         return numbers(values, repr(name))
     return list(values) if pd.api.types.is_list_like(values) else [values]
-
-
-def _levels(column: pd.Series) -> list[Any]:
-    distinct = column.drop_duplicates()
-    return distinct.sort_values(key=(lambda v: v.astype(str)) if column.dtype == object else None).tolist()
 
 
 def _grid(focal: dict[str, Any]) -> pd.DataFrame:
@@ -70,12 +65,18 @@ def _grid(focal: dict[str, Any]) -> pd.DataFrame:
     return pd.MultiIndex.from_product(list(focal.values()), names=list(focal)).to_frame(index=False)
 
 
-def _evaluate(
-    fits: Sequence[Fit], focal: dict[str, Any], functional: Functional, others: str, weight: Any
+def evaluate(
+    fits: Sequence[Fit],
+    focal: dict[str, Any],
+    functional: Functional,
+    backgrounds: list[Background],
+    others: str,
+    weight: Any,
+    haste: float = 1,
+    positions: np.ndarray | None = None,
 ) -> tuple[Values, np.ndarray]:
     """The functional at each point of the grid, and the positions of the draws that it used."""
     grid = _grid(focal)
-    backgrounds = [background(fit.spec.encoder, others, focal) for fit in fits]
     if functional.needs_weight and np.ndim(weight) == 0 and weight == 1:
         raise BnpframeError(
             f"what={functional.name!r} is about the number of successes. Give the trials, as in weight=20."
@@ -95,7 +96,8 @@ def _evaluate(
     # A focal group may be a known one only in a later block, and its effects may have been thinned.
     later_groups = len(grid) > step and any(name in fits[0].spec.encoder.group_columns for name in focal)
     neediest = [Query.observed(fit, fit.model.design) for fit in fits] if later_groups else first
-    positions = budget.choose_draws(neediest, len(grid) * profiles * width * functional.evaluations)
+    if positions is None:
+        positions = budget.choose_draws(neediest, haste * len(grid) * profiles * width * functional.evaluations)
     draws, points = len(positions) * sum(fit.chains for fit in fits), len(functional.points)
     budget.check_size(len(grid) * draws * points, "These effects", "Use fewer focal values.")
     combine = _of_average if others == "marginal" else _average_of
@@ -137,7 +139,7 @@ def _average_of(
         each = [_average_of([p], [rest], functional, cost) for p, rest in zip(predictors, backgrounds, strict=True)]
         return np.mean([estimate for estimate, _ in each], axis=0), np.concatenate([draws for _, draws in each], axis=1)
 
-    def evaluate(chunk: slice) -> tuple[int, list[np.ndarray]]:
+    def average(chunk: slice) -> tuple[int, list[np.ndarray]]:
         point, profile = np.divmod(np.arange(chunk.start, chunk.stop), len(shares))
         starts = np.flatnonzero(np.diff(point, prepend=-1))
         values = functional(pooled([RowLaws(predictor, chunk) for predictor in predictors]))
@@ -146,13 +148,13 @@ def _average_of(
     size, points = predictors[0].rows.size, len(functional.points)
     estimate = np.zeros((size // len(shares), points))
     draws = np.zeros((len(estimate), sum(predictor.draws for predictor in predictors), points))
-    for first, (more_estimate, more_draws) in budget.in_parallel(evaluate, list(chunks(size, cost))):
+    for first, (more_estimate, more_draws) in budget.in_parallel(average, list(chunks(size, cost))):
         estimate[first : first + len(more_estimate)] += more_estimate
         draws[first : first + len(more_draws)] += more_draws
     return estimate, draws
 
 
-def _dataset(
+def as_dataset(
     fits: Sequence[Fit],
     focal: dict[str, Any],
     functional: Functional,
@@ -175,35 +177,18 @@ def _dataset(
 
 
 def effects(
-    fits: Sequence[Fit], focal: Any, functional: Functional, others: str, weight: Any, level: float, keep_draws: bool
-) -> xr.Dataset:
-    check_level(level)
-    values = focal_values(fits[0].spec.encoder, focal)
-    found = _evaluate(fits, values, functional, others, weight)
-    return _dataset(fits, values, functional, found, level, keep_draws).assign_attrs(others=others)
-
-
-def contrast(
     fits: Sequence[Fit],
-    pair: tuple[str, Any, Any],
-    at: Any,
+    focal: Any,
     functional: Functional,
     others: str,
     weight: Any,
     level: float,
     keep_draws: bool,
+    watch: Callable[[np.ndarray], None],
 ) -> xr.Dataset:
     check_level(level)
-    (covariate, a, b), encoder = pair, fits[0].spec.encoder
-    if not isinstance(covariate, str) or np.ndim(a) or np.ndim(b):
-        raise BnpframeError(
-            f"contrast takes a covariate and two single values, as in contrast('dose', 1, 0), not {pair!r:.80}. "
-            "For several values, use effects()."
-        )
-    held = focal_values(encoder, {} if at is None else at)
-    if covariate in held:
-        raise BnpframeError(f"{covariate!r} is the covariate being contrasted, so it cannot also be in at=.")
-    values, positions = _evaluate(fits, focal_values(encoder, {covariate: [a, b]}) | held, functional, others, weight)
-    estimate, draws = (np.subtract(*np.split(array, 2)) for array in values)
-    dataset = _dataset(fits, held, functional, ((estimate, draws), positions), level, keep_draws)
-    return dataset.assign_attrs(others=others, contrast=f"{covariate}: {a} minus {b}")
+    values = focal_values(fits[0].spec.encoder, focal)
+    backgrounds = [background(fit.spec.encoder, others, values, fit.spec.encoder.table) for fit in fits]
+    found = evaluate(fits, values, functional, backgrounds, others, weight)
+    watch(found[0][1])
+    return as_dataset(fits, values, functional, found, level, keep_draws).assign_attrs(others=others)

@@ -1,6 +1,6 @@
 """`predict`: a functional for each row, with its band."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -107,8 +107,16 @@ def row_labels(index: pd.Index) -> Any:
 
 
 def predict(
-    fits: Sequence[Fit], data: Any, functional: Functional, groups: str, weight: Any, level: float, keep_draws: bool
+    fits: Sequence[Fit],
+    data: Any,
+    functional: Functional,
+    groups: str,
+    weight: Any,
+    level: float,
+    keep_draws: bool,
+    watch: Callable[[np.ndarray], None],
 ) -> xr.Dataset:
+    """`watch` is shown the draws of each chunk of rows."""
     check_level(level)
     own_weights = functional.needs_weight and np.ndim(weight) == 0 and weight == 1
     designs = [encode(fit, data, groups, response=own_weights) for fit in fits]
@@ -134,6 +142,7 @@ def predict(
 
     def fill(chunk: slice) -> None:
         estimate, by_draw = functional(pooled([RowLaws(predictor, chunk) for predictor in predictors]))
+        watch(by_draw)
         values["estimate"][places[chunk]] = estimate
         values["lower"][places[chunk]], values["upper"][places[chunk]] = band(by_draw, level, axis=1)
         if keep_draws:

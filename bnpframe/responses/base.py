@@ -121,6 +121,7 @@ class Response(ABC):
     support: tuple[float, float] = (-math.inf, math.inf)
     is_latent = False
     """Whether the response is the latent response itself."""
+    mean_is_probability = False
     residuals_are_latent = False
     """Whether residuals, R2 and D are on the latent scale."""
 

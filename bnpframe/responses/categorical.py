@@ -33,6 +33,7 @@ class Categorical(Response):
         self.noise = self.link
         assert self.recorded.values is not None
         self.labels = self.find_labels(self.recorded.values)
+        self.mean_is_probability = len(self.labels) == 2
         self.category = self.read_categories(self.recorded)
         self.observed = Observed(self.recorded.name, self.category.astype(float), self.category.astype(float))
 

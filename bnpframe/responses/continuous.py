@@ -148,7 +148,7 @@ class Continuous(Response):
 
     def quantities(self, posterior: xr.Dataset) -> list[Quantity]:
         found = [Quantity("Errors", "sigma2", posterior["sigma2"].values)] if self.variance.learnt else []
-        return found + [Quantity("Errors", name, posterior[name].values, False) for name in learnt(self.kernel)]
+        return found + [Quantity("Errors", name, posterior[name].values) for name in learnt(self.kernel)]
 
     def parameters(self, kept: Mapping[str, np.ndarray], coefficients: np.ndarray) -> dict[str, np.ndarray]:
         return {"options": kept["kernel.options"]}

@@ -191,6 +191,9 @@ class OfUnboundedCounts(OfCounts):
             )
         return None
 
+    def heavy_tailed(self, new_units: bool) -> bool:
+        return new_units and self.name in MOMENTS
+
     def __call__(self, law: Law) -> Values:
         estimate, draws = super().__call__(law)
         if self.name in MOMENTS:

@@ -55,6 +55,21 @@ class Functional(ABC):
         """Whether its mean over the draws is infinite, so that their median stands in."""
         return False
 
+    def heavy_tailed(self, new_units: bool) -> bool:
+        """Whether a few draws would rule its average over them, for rows among which some are new units, or none."""
+        return self.median_over_draws
+
+    @property
+    def stepwise(self) -> bool:
+        """Whether it moves in jumps, as the quantile of a whole number does."""
+        return self.discrete and self.name in ("median", "quantile")
+
+    @property
+    def is_probability(self) -> bool:
+        if self.name == "mean":
+            return not self.latent and self.response.mean_is_probability
+        return self.name in ("prob", "cdf", "survival")
+
     @property
     def note(self) -> str | None:
         """What a reader of its values must be told."""

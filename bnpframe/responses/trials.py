@@ -62,6 +62,7 @@ class Trials(WholeNumbers):
         ),
     )
     records_weights = True
+    mean_is_probability = True
     overview = ("mean", "The probability of a success")
     suits = "link='logit', 'probit' or 'cloglog', with no kernel"
 

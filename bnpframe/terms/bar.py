@@ -250,13 +250,13 @@ class BarTerm(AdditiveTerm):
         for name in self.prior.report(self.priors_kept(draws, np.arange(1)), self.info):
             for label, values in scalars(posterior, name + self.suffix).items():
                 if values.dtype == bool or label == name + self.suffix:  # coefficients of weights have no sign
-                    found.append(Quantity(self.section, name + label.removeprefix(name + self.suffix), values, False))
+                    found.append(Quantity(self.section, name + label.removeprefix(name + self.suffix), values))
         return found
 
-    def base_sds(self, posterior: xr.Dataset, label: str) -> list[Quantity]:
+    def base_sds(self, posterior: xr.Dataset, label: str, printed: bool = True) -> list[Quantity]:
         sds = np.sqrt(np.einsum("...ii->i...", posterior[f"cov{self.suffix}"].values))
         named = zip(self.columns, sds, strict=True) if self.covariance.learnt else ()
-        return [Quantity(self.section, f"{label}[{name}]", sd) for name, sd in named]
+        return [Quantity(self.section, f"{label}[{name}]", sd, printed) for name, sd in named]
 
     # New rows
 

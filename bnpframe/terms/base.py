@@ -142,6 +142,10 @@ class AdditiveTerm(ABC):
     def quantities(self, draws: Draws, posterior: xr.Dataset) -> list[Quantity]:
         """Its lines of the summary."""
 
+    def obscures(self, coefficient: str) -> bool:
+        """Whether it leaves this coefficient unidentified, or only a part of an effect. A summary then omits it."""
+        return self.hides_effects
+
     def mixed_columns(self) -> np.ndarray:
         """The places of the coefficients that it also varies."""
         return np.zeros(0, int)
@@ -150,6 +154,10 @@ class AdditiveTerm(ABC):
         """Add to the reported coefficients the part of it that they take up."""
 
     # New rows
+
+    def steps_in(self, covariate: str) -> bool:
+        """Whether it is a step function of this column, so that a slope must be taken over a wide step."""
+        return False
 
     def stride(self, asked: AskedRows) -> int:
         """What it needs for these rows may have been kept for only every so many draws."""

@@ -1,11 +1,15 @@
 """A mixture over rows whose weights depend on covariates. G has no one mean, so the coefficients are beta alone."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
+from ..draws.posterior import Quantity
+from ..draws.records import Draws
 from ..formula import Matrix
 from ..protocols.covariate_prior import CovariatePrior
 from ..protocols.prior import Prior
@@ -42,10 +46,14 @@ class DependentMixture(MixtureTerm):
 
     def notes(self) -> list[str]:
         return [
-            "The weights depend on covariates, so the coefficients are only a part of each covariate's effect. "
-            "Read effects from result.effects(). The verdict rests on sigma2, n_clusters and the predictions above.",
+            "The weights depend on covariates, so the coefficients are only a part of each effect, and are left out.",
             *super().notes(),
         ]
+
+    def quantities(self, draws: Draws, posterior: xr.Dataset) -> list[Quantity]:
+        """The scale of the weights' own parameters is not identified, but which covariates they use is."""
+        found = super().quantities(draws, posterior)
+        return [replace(q, watched=q.label == "n_clusters" or q.draws.dtype == bool) for q in found]
 
     def overall_weights(self, kept: Mapping[str, np.ndarray]) -> np.ndarray:
         """G is averaged over the fitted rows."""

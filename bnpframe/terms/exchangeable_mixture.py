@@ -15,7 +15,7 @@ from ..samplers.partitions import random_measure
 from ..samplers.partitions.random_measure import DIFFUSE
 from .bar import quadratic
 from .base import AskedRows, Part
-from .mixture import MixtureTerm, MixtureValues
+from .mixture import MOST_BASE_SDS, MixtureTerm, MixtureValues
 
 
 class ExchangeableMixture(MixtureTerm):
@@ -39,7 +39,8 @@ class ExchangeableMixture(MixtureTerm):
         return np.searchsorted(np.quantile(means, np.sort(rng.uniform(0.05, 0.95, rng.integers(1, 6)))), means)
 
     def notes(self) -> list[str]:
-        mixed = "A mixed coefficient is its mean over the mixture. Its sd is that of G, and base sd that of G's atoms."
+        base = ", and base sd[] is that of the law that new clusters come from" * (len(self.columns) <= MOST_BASE_SDS)
+        mixed = f"A mixed coefficient is its mean over the mixture. sd[] is its spread among the units{base}."
         return [mixed] * bool(len(self.mixed_columns())) + super().notes()
 
     def mean_of_g(self, draws: Draws) -> np.ndarray:

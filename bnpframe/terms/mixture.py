@@ -25,6 +25,9 @@ from .gaussian_block import GaussianBlock
 
 MOST_FEATURE_BYTES = 4 * 2**30
 
+MOST_BASE_SDS = 4
+"""A summary leaves those of a wider mixture to `diagnostics()`."""
+
 
 class MixtureTerm(BarTerm):
     clusters = True
@@ -176,7 +179,8 @@ class MixtureTerm(BarTerm):
 
     def spread_quantities(self, draws: Draws, posterior: xr.Dataset) -> list[Quantity]:
         count = Quantity(self.section, "n_clusters", posterior[f"n_clusters{self.suffix}"].values)
-        return [*self.base_sds(posterior, "base sd"), count]
+        printed = len(self.columns) <= MOST_BASE_SDS
+        return [*self.base_sds(posterior, "base sd", printed), count]
 
     # New rows
 

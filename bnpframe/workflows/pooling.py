@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..answers.average_effects import side_by_side
 from ..answers.estimates import Estimates
-from ..answers.summary import summarize
+from ..answers.summary import as_tables, summarize
 from ..diagnostics import quantities
 from ..errors import BnpframeError
 from ..io.summary import Summary
@@ -35,19 +36,22 @@ class Pooled(Estimates):
         """Whether every fit has converged."""
         return all(result.converged for result in self.results)
 
-    def summary(self) -> Summary:
+    def summary(self, alpha: float = 0.05) -> Summary:
         found, mixing = [], []
         for place, quantity in enumerate(self.results[0]._quantities):
             if quantity.section not in quantities.PREDICTIONS:  # those are at different rows in each fit
-                draws = np.concatenate([result._quantities[place].draws for result in self.results])
+                draws = side_by_side([result._quantities[place].draws for result in self.results])
                 r_hat, ess = np.transpose([result._mixing[place] for result in self.results])
                 found.append(replace(quantity, draws=draws))
                 mixing.append((r_hat.max(), ess.sum()))
         failed = [f"Fit {i + 1}: {r._verdict.text}" for i, r in enumerate(self.results) if not r.converged]
-        verdict = quantities.Verdict(not failed, f"{failed[0] if failed else 'Converged: every fit has.'} {_SPREAD}")
+        verdict = f"{failed[0] if failed else 'Converged: every fit has.'} {_SPREAD}"
         title = f"Bayesian regression, pooled over {len(self.results)} data sets"
         cautions = [[f"Fit {i + 1}: {text}" for text in r._cautions] for i, r in enumerate(self.results)]
-        return summarize(self._fits[0], self.posterior, found, mixing, {}, verdict, max(cautions, key=len), title)
+        tables, notes = as_tables(self.posterior, found, mixing, alpha), [verdict, *max(cautions, key=len)]
+        return summarize(
+            self._fits[0], self.posterior.sizes["chain"], tables, {}, notes, self.results[0]._effects, title
+        )
 
     def diagnostics(self, names: str | Iterable[str] | None = None) -> pd.DataFrame:
         """Each fit's own table, under its number."""

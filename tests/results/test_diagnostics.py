@@ -106,9 +106,13 @@ def test_a_handful_of_draws(draws):
 def test_the_verdict_rests_on_predictions_where_weights_depend_on_covariates():
     result = fit("y ~ x", prior="infinite_probits")
     watched = {quantity.label.split(" at ")[0] for quantity in result._quantities if quantity.watched}
-    assert watched == {"sigma2", "n_clusters", "mean", "density"}
+    assert watched == {"x", "sigma2", "n_clusters", "mean", "density"}
     assert result.posterior["weight_beta"].dims == ("chain", "draw", "weight_coef")
-    assert "result.effects()" in result.summary().as_text()
+    summary = result.summary()
+    assert next(iter(summary.tables)) == "Average effects" and "Coefficients " not in summary.as_text()
+    assert summary.tables["Coefficients"]["R-hat"].isna().all()
+    with pytest.warns(bnp.BnpframeWarning, match="average_effects"):
+        np.testing.assert_allclose(summary.tables["Coefficients"]["mean"], result.params)
 
 
 def test_an_influential_row_gets_a_pareto_warning():

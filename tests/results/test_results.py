@@ -124,7 +124,7 @@ def test_the_summary_in_its_four_formats():
     result = fit("y ~ x + (x | g)", draws=1500, weights="w")
     summary, draws = result.summary(), flat(result.posterior["beta"].sel(coef="x"))
     rows = {row[0]: row[1:] for row in csv.reader(io.StringIO(summary.as_csv())) if row}
-    assert rows["Coefficients"] == ["mean", "sd", "2.5%", "25%", "50%", "75%", "97.5%", "R-hat", "ESS"]
+    assert rows["Coefficients"] == ["mean", "sd", "2.5%", "25%", "50%", "75%", "97.5%", "R-hat", "ESS", "P(>0)"]
     wanted = [draws.mean(), draws.std(ddof=1), *np.quantile(draws, [0.025, 0.25, 0.5, 0.75, 0.975])]
     wanted += result.diagnostics("x")[["r_hat", "ess_bulk"]].values[0].tolist()
     np.testing.assert_allclose(np.array(rows["x"], float), wanted)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...io.summary import Summary, safe_csv
+from ...io.summary import Summary, printed_tables, safe_csv
 from ...views import markup
 from ...views.notices import reword
 
@@ -76,7 +76,7 @@ def figure(heading: str, drawn: Figure) -> Block:
 
 
 def summary(shown: Summary, skip_notes: int = 0) -> Block:
-    parts = [markup.facts_html(shown.facts), *(markup.table_html(*item) for item in shown.tables.items())]
+    parts = [markup.facts_html(shown.facts), *(markup.table_html(*item) for item in printed_tables(shown).items())]
     stem = _stem(shown.title)
     files = [File("CSV", f"{stem}.csv", shown.as_csv), File("Text", f"{stem}.txt", shown.as_text)]
     files.append(File("LaTeX", f"{stem}.tex", shown.as_latex))

@@ -10,7 +10,7 @@ from ..._version import __version__
 from ...answers.answers import Answers
 from ...errors import BnpframeError
 from ...formula import parse
-from ...io.summary import Summary
+from ...io.summary import Summary, printed_tables
 from ...io.tables.describing import describe
 from .. import frames, source
 from ..markup import facts_html, image_html, notice_html, table_html
@@ -75,7 +75,7 @@ def data(result: Answers) -> str:
 
 
 def estimates(summary: Summary) -> str:
-    tables = [table_html(title, frame, MOST_LINES) for title, frame in summary.tables.items()]
+    tables = [table_html(title, frame, MOST_LINES) for title, frame in printed_tables(summary).items()]
     reading = "Each line is a posterior distribution. Its 95% interval runs from the 2.5% column to the 97.5% column."
     return "".join([*tables, *map(_aside, [reading, *summary.notes[1:]])])
 
