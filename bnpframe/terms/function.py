@@ -1,5 +1,6 @@
 """What all function terms share: a call such as `s(x)` adds a function of its columns to eta, or to the log scale."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ..formula import Call, FunctionSpelling
+from ..formula import INTERCEPT, Call, FunctionSpelling
 from ..protocols.coef import verbatim
 from ..protocols.resolved import Resolved
 from .base import AdditiveTerm, AskedRows, Context, Drawn, Part
@@ -39,6 +40,8 @@ class FunctionTerm(AdditiveTerm):
 
     spelling: ClassVar[FunctionSpelling]
     hides_effects = True
+    centred: ClassVar[bool] = False
+    """Whether it sums to 0 over the fitted rows, which identifies the intercept."""
     needs_rows: ClassVar[bool] = True
     """Whether its steps read the rows, so that their cross-products are not enough."""
 
@@ -65,6 +68,12 @@ class FunctionTerm(AdditiveTerm):
 
     def symbols(self) -> list[str]:
         return [f"{verbatim(self.call.text)}[i]"]
+
+    def obscures(self, coefficient: str) -> bool:
+        """Those of its own columns, and the intercept unless it is centred."""
+        if self.on_scale or coefficient == INTERCEPT:
+            return not (self.on_scale or self.centred)
+        return any(re.search(rf"(?<!\w){re.escape(column.name)}(?!\w)", coefficient) for column in self.call.columns)
 
     @abstractmethod
     def function(self, asked: AskedRows, positions: np.ndarray) -> Function: ...

@@ -76,7 +76,8 @@ def test_offsets_baselines_and_steps():
     assert list(table.index) == ["x", "z", "arm[placebo]", "arm[high]"]
     assert_allclose(table.loc["z", "estimate"], beta["np.log(z)"] * (1 / DATA.z).mean(), rtol=1e-3)
     # A jump's average slope is its height times the density of the covariate there.
-    assert_allclose(table.loc["x", "estimate"], beta.iloc[1] / np.sqrt(2 * np.pi), rtol=0.2)
+    step = 0.2 * DATA.x.std()
+    assert_allclose(table.loc["x", "estimate"], beta.iloc[1] * (abs(DATA.x - 1) < step).mean() / (2 * step), rtol=0.1)
     assert "Slopes in x are" in table.attrs["note"] and "arm against low" in table.attrs["note"]
 
 

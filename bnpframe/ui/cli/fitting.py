@@ -7,7 +7,7 @@ import click
 
 import bnpframe as bnp
 
-from ..building import make_model
+from ..building import PATIENCE, make_model
 from . import arguments
 
 if TYPE_CHECKING:
@@ -53,6 +53,12 @@ def _finish(result: "Results", wanted: int, out: Path | None, form: str) -> None
     "--missing", type=click.Choice(["drop", "raise"]), default="drop", help="Drop incomplete rows, or refuse them."
 )
 @_count("--draws", 2000, "Kept draws in each chain.")
+@click.option(
+    "--max-seconds",
+    type=float,
+    metavar="S",
+    help=f"Draw more until converged, for at most this long.  [default: {PATIENCE}, or 0 if --draws is given]",
+)
 @_count("--burn", 1000, "Sweeps discarded at the start.")
 @_count("--thin", 1, "Sweeps for each kept draw.")
 @_count("--chains", 4, "Independent chains.")
@@ -101,6 +107,9 @@ def fit(
     model = make_model(formula, arguments.open_data(data, read)[0], **chosen, weights=weights, missing=missing)
     if out:  # what cannot be saved is refused now, not after the run
         check_shareable(formula, weights=weights, on=model._spec.choices.on, columns=model.data.columns)
+    by_default = click.get_current_context().get_parameter_source("draws") is click.core.ParameterSource.DEFAULT
+    if sampling["max_seconds"] is None and by_default:
+        sampling["max_seconds"] = PATIENCE
     _finish(model.fit(**sampling), sampling["draws"], out, form)
 
 

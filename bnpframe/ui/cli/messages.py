@@ -9,6 +9,8 @@ _PHRASES = {
     r"Call result\.extend\((\d+)\)": r"Run 'bnpframe extend FIT.nc --draws \1'",
     r"result\.extend\(\)": "'bnpframe extend'",
     r"result\.plot\.trace\(\)": "the traces in 'bnpframe report'",
+    r"result\.average_effects\(\)": "'bnpframe summary'",
+    r", or pass draws=True to see where they differ": "",
     r"result\.effects\(\)": "'bnpframe effects'",
     r"(?<= )latent=True": "--latent",
     r"(?<![\w(])(what|link|kernel|prior|others|groups)='(\w+)'": r"--\1 \2",

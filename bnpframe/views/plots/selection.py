@@ -31,7 +31,7 @@ def suitable(result: Answers) -> list[Captioned]:
     else:
         found.append(("The predictive distribution over the observed responses", plot.predictive))
     found += _effects(result)
-    slopes = [name for name in result.params.index if name != INTERCEPT]
+    slopes = [name for name in result.posterior["coef"].values if name != INTERCEPT]
     if slopes and not model.hides_effects:
         found.append(("The coefficients, in colour where the 95% interval excludes zero", plot.forest))
     found += _structure(result)

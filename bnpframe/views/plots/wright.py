@@ -50,7 +50,7 @@ def _difficulties(result: Answers, persons: str, items: Items) -> tuple[pd.Serie
             f"items= takes a factor or a list of coefficients, not {wrong!r}. {did_you_mean(wrong, x.columns)}"
         )
     dummies = x.values[:, [x.columns.index(name) for name in names]]
-    found = pd.Series(-np.sign(dummies.sum(axis=0)) * result.params[names].to_numpy(), _short(names))
+    found = pd.Series(-np.sign(dummies.sum(axis=0)) * result._beta.mean()[names].to_numpy(), _short(names))
     if (without := ~dummies.any(axis=1)).any():
         table = result._fit.spec.encoder.table
         baseline = table[items][without].iloc[0] if isinstance(items, str) and items in table else "(baseline)"
@@ -76,7 +76,7 @@ def wright_map(result: Answers, group: str | None, items: Items, ax: Axes | None
     difficulty, columns = _difficulties(result, term.group, items)
     # The intercept and any other covariates, at their means, make every item easier alike.
     means = pd.Series(model.design.x.values.mean(axis=0), model.design.x.columns).drop(columns)
-    difficulty -= means @ result.params.reindex(means.index, fill_value=0.0)
+    difficulty -= means @ result._beta.mean().reindex(means.index, fill_value=0.0)
     cuts = (
         result.posterior["cutpoints"].mean(("chain", "draw")).to_series() if model.response.absorbs_intercept else None
     )

@@ -13,6 +13,7 @@ from ....formula import ROWS, parse
 from ....model import Model
 from ....results import Results
 from ....views.mathml import equations_html
+from ...building import PATIENCE
 from ...values import parse_value
 from .. import blocks
 from ..fields import Field, Incomplete, named, plugin_fields, typed_options
@@ -29,7 +30,7 @@ _KINDS = {
 }
 _CENSORING = {"": "none", "right": "right, by an event column", "bounds": "any, by lower and upper bounds"}
 _SAMPLING = [
-    Field("draws", "Draws", "value", default="2000"),
+    Field("draws", "Draws", "value", placeholder="enough"),
     Field("burn", "Burn-in", "value", default="1000"),
     Field("thin", "Thin", "value", default="1"),
     Field("chains", "Chains", "value", default="4"),
@@ -218,9 +219,8 @@ def serve(page: Page) -> None:
         def job(report: Report) -> Results:
             model = make()
             with blaming("sampling"):
-                return model.fit(
-                    **{key: parse_value(text) for key, text in typed.items() if text.strip()}, progress=report
-                )
+                settings = {key: parse_value(text) for key, text in typed.items() if text.strip()}
+                return model.fit(**settings, progress=report, max_seconds=None if "draws" in settings else PATIENCE)
 
         awaited.set(True)
         sampler.start(job, lambda result: work.add(result, stage.lines if stage else ()))
