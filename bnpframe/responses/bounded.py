@@ -105,7 +105,7 @@ class Bounded(Censored):
         return "Limits", ", ".join([*counts, f"{self.bounds.exact.sum():,} within"])
 
     def notes(self) -> list[str]:
-        recorded = f"Read the effects on {self.observed.name} as recorded from result.effects()."
+        recorded = f"Read the effects on {self.observed.name} as recorded from result.average_effects()."
         return [f"The coefficients are those of the latent response, which goes on past the limits. {recorded}"]
 
     def statistics_remark(self) -> str:

@@ -18,9 +18,11 @@ _PHRASES = {
         r"Draw about \1 more on the Results tab, and look at the traces under Convergence"
     ),
     r"Call result\.extend\((\d+)\)": r"Draw about \1 more on the Results tab",
+    r"Draw more with result\.extend\(\)": "Draw more on the Results tab",
     r"result\.extend\(\)": "Draw more",
+    r"result\.(average_)?effects\(\)": "the Predict tab",
     r"raise burn=": "lengthen the burn-in",
-    r"result\.effects\(\)": "the Predict tab",
+    r", or pass draws=True to see where they differ": "",
     r"\S.* cannot be part of a saved or shared formula: it uses (.*), which is not a column \((.*)\)\. Such a .*": (
         r"There is no column \1. \2"
     ),

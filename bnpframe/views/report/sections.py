@@ -24,9 +24,9 @@ _PHRASES = {
     r"Draw more with result = result\.extend\((\d+)\), and look at result\.plot\.trace\(\)": (
         r"Do not rely on these estimates: draw about \1 more in each chain, and look at the trace plots"
     ),
+    r"from result\.(average_)?effects\(\)": "from the plots",
     r"raise burn=": "lengthen the burn-in",
     r"Call result\.extend\((\d+)\)": r"Draw about \1 more",
-    r"from result\.effects\(\)": "from the plots",
 }
 
 
