@@ -4,6 +4,7 @@ Weights that ignore the covariates cannot move mass between clusters, so an effe
 lost although the chains converge. Replicates from such a fit have flatter slopes than the data.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,17 +79,14 @@ def compare_slopes(fit: Fit) -> Slopes | None:
         return None
     rows = Query.observed(fit, design)
     available = np.arange(0, fit.draws, rows.stride)
-    predictor = Predictor(
-        rows, np.resize(available[spaced(len(available), DRAWS / fit.chains)], -(-DRAWS // fit.chains))
-    )
+    each = math.ceil(DRAWS / fit.chains)
+    predictor = Predictor(rows, np.resize(available[spaced(len(available), each)], each))
     replicates = _on_scale(response, np.hstack([predictor.simulate(rng), predictor.simulate(rng)]))
     if response.records_weights:  # trials are simulated as successes, but observed as their share
         replicates /= rows.weight[:, None]
     if response.observed.entry is not None:
         replicates = _entering(replicates, _on_scale(response, response.observed.entry[places])[:, None], rng)
-    y = _completed(response, places, replicates, rng)
-    # Held to the data's range, replicates have slopes with a variance, however heavy the predictive tails.
-    both = np.column_stack([y, np.clip(replicates, y.min(), y.max())])
+    both = _side_by_side(response, places, replicates)
     if response.residuals_are_latent:
         both -= design.offset[:, None]
     root = np.sqrt(rows.weight)[:, None]
@@ -126,17 +124,15 @@ def _entering(replicates: np.ndarray, entry: np.ndarray, rng: np.random.Generato
     return np.where(short, np.maximum(others, entry), replicates)
 
 
-def _completed(response: Response, places: np.ndarray, replicates: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The data, with each censored row drawn from those of its replicates that lie within its bounds.
+def _side_by_side(response: Response, places: np.ndarray, replicates: np.ndarray) -> np.ndarray:
+    """The data, and then the replicates, held to the data's range so that heavy predictive tails cannot sway a slope.
 
-    That puts it on the replicates' footing with no model of the censoring (Gelman et al. 2005).
+    A censored row stands at the mean of those of its replicates that lie within its bounds. That puts it on their
+    footing with no model of the censoring.
     """
-    y, ceiling = (_on_scale(response, end[places]) for end in (response.observed.lower, response.observed.upper))
-    if (unknown := y < ceiling).any():
-        lower, upper = y[unknown, None], ceiling[unknown, None]
-        ordered = np.sort(replicates[unknown], axis=1)
-        place = rng.uniform(np.sum(ordered < lower, axis=1), np.sum(ordered <= upper, axis=1)).astype(int)
-        chosen = np.take_along_axis(ordered, np.minimum(place, ordered.shape[1] - 1)[:, None], axis=1)
-        y[unknown] = np.clip(chosen, lower, upper)[:, 0]
-    finite = y[np.isfinite(y)]
-    return np.clip(y, finite.min(), finite.max())
+    ends = np.stack([_on_scale(response, end[places]) for end in (response.observed.lower, response.observed.upper)])
+    limits = np.percentile(ends[np.isfinite(ends)], [0, 100])
+    (lower, upper), replicates = np.clip(ends, *limits)[..., None], np.clip(replicates, *limits)
+    within = (replicates >= lower) & (replicates <= upper)
+    used = within | ~within.any(axis=1, keepdims=True)
+    return np.column_stack([np.clip(replicates, lower, upper).mean(axis=1, where=used), replicates])
