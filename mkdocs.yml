@@ -34,6 +34,7 @@ nav:
   - Getting started: index.md
   - Models:
       - formulas.md
+      - functions.md
       - models.md
       - priors.md
       - responses.md

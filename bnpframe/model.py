@@ -36,7 +36,7 @@ class Model:
     """A regression whose coefficients may vary over groups or rows under a nonparametric prior.
 
     Args:
-        formula: Formulaic's language with lme4's bars, such as `"y ~ x + (1 | school)"`.
+        formula: Formulaic's language with lme4's bars, such as `"y ~ x + s(age) + (1 | school)"`.
         data: A pandas or polars frame, a dict of columns, or a file's path. It is never modified.
         prior: The law of the bar terms' effects: a name, `bnp.prior(...)`, or a dict by grouping factor.
             With a mixture prior and no bar, every coefficient is mixed over rows.
@@ -44,6 +44,7 @@ class Model:
         link: How the latent response shows itself: a name or `bnp.link(...)`. By default it is the log for
             counts, and otherwise the identity.
         coef: The prior on the coefficients: a name or `bnp.coef(...)`.
+        sigma: Covariates of the log of the errors' scale, such as `"x + s(z)"`.
         weights: The rows' precisions: a column, an expression such as `"1/vi"`, or an array.
         missing: `"drop"` rows with a missing value, or `"raise"`.
     """
@@ -57,6 +58,7 @@ class Model:
         kernel: str | Kernel | CountKernel = "normal",
         link: str | Link | None = None,
         coef: str | CoefPrior | None = None,
+        sigma: str | None = None,
         weights: Any = None,
         missing: str = "drop",
         **unknown: Any,
@@ -67,8 +69,8 @@ class Model:
             raise TypeError(f"Model() got an unexpected keyword argument {next(iter(unknown))!r}")
         if not isinstance(formula, str):
             raise BnpframeError(f"The first argument is the formula, such as 'y ~ x', not a {type(formula).__name__}.")
-        choices = Choices.resolve(parse(formula).groups, prior, kernel, link, coef)
-        context = _callers_names(f"{formula} {weights if isinstance(weights, str) else ''} {choices.on}")
+        choices = Choices.resolve(parse(formula).groups, prior, kernel, link, coef, sigma)
+        context = _callers_names(f"{formula} {weights if isinstance(weights, str) else ''} {choices.on} {sigma}")
         self._spec = Specification(formula, load_frame(data), choices, weights, missing, context)
         self._spec.check_plugins()
         warn_if_collinear(self._spec.design.x)

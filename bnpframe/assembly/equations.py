@@ -9,7 +9,7 @@ from .structure import Structure
 MOST_LINES = 30
 """In one section."""
 
-_SYMBOLS = {name: f"\\{name} " for name in ("alpha", "beta", "eta", "Phi", "sum")} | {
+_SYMBOLS = {name: f"\\{name} " for name in ("alpha", "beta", "gamma", "eta", "Phi", "sum")} | {
     "sigma2": r"\sigma^2 ",
     "~": r"\sim ",
 }

@@ -15,7 +15,6 @@ from ..responses import Setting, Spares, find_kind
 from ..terms import AdditiveTerm, Context, find_terms, kind_of
 from ..terms.bar import BarTerm, column_means
 from ..terms.fixed import with_intercept
-from ..terms.function import call_scope
 from ..terms.mixture import MixtureTerm
 from .choices import Choices
 
@@ -38,9 +37,8 @@ class Structure:
                 f"sigma= models the scale of the errors, but under {title(culprit)} the response has none of its own: "
                 "its spread follows from its mean. Leave sigma= out. A mixture prior can add spread."
             )
-        in_mean = [
-            (kind_of(call), call, call_scope(place)) for place, call in enumerate(design.calls) if not call.on_scale
-        ]
+        in_mean = {place: kind_of(call) for place, call in enumerate(design.calls) if not call.on_scale}
+        bases = {place: term.rough_basis(design, place, resolved) for place, term in in_mean.items()}
         matrix = with_intercept(design.x) if kind.absorbs_intercept else design.x
         n_spares = len(spares.parents) if spares else 0
         means = (
@@ -61,15 +59,17 @@ class Structure:
             local=design.on is not None,
             resolved=resolved,
             scaled=design.sigma is not None,
-            bases=tuple(term.rough_basis(call, resolved.scope(scope)) for term, call, scope in in_mean),
+            bases=tuple(bases.values()),
         )
         self.response = response = spares.respond(setting) if spares else kind(design.response, setting)
         shards = SHARDS if setting.mixed_rows and self.n_rows >= SHARDED_ROWS else 1
         one_group = len(design.terms) <= 1 and not any(term.over_rows for term in design.terms)
         summarized = one_group and response.steady and response.fixed_target is not None
-        summarized &= not any(term.needs_rows for term, _, _ in in_mean)
+        joined = [bases[place] for place, term in in_mean.items() if term.joins_coefficients]
+        summarized &= len(joined) == len(in_mean)
+        x = np.hstack([setting.x, *joined]) if joined else setting.x
         self.context = Context(
-            design, response, choices.priors, choices.coef, matrix, means, shards, resolved, summarized, n_spares
+            design, response, choices.priors, choices.coef, matrix, means, shards, resolved, summarized, x, n_spares
         )
         self.fixed, others = find_terms(self.context)
         self.terms: tuple[AdditiveTerm, ...] = (self.fixed, *others)

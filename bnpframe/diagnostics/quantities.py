@@ -23,7 +23,9 @@ def quantities(fit: Fit, posterior: xr.Dataset) -> list[Quantity]:
     def unless_obscured(quantity: Quantity, coefficient: str) -> Quantity:
         return replace(quantity, watched=False) if any(term.obscures(coefficient) for term in others) else quantity
 
-    found = [unless_obscured(q, q.label) for q in fixed.quantities(fit, posterior)]
+    found = [
+        unless_obscured(q, q.label) if q.section == "Coefficients" else q for q in fixed.quantities(fit, posterior)
+    ]
     own = model.response.quantities(posterior)
     found += [q if q.section == "Errors" else unless_obscured(q, INTERCEPT) for q in own]  # cutpoints stand in for it
     found += [quantity for term in others for quantity in term.quantities(fit, posterior)]

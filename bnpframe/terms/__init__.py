@@ -11,17 +11,21 @@ from .exchangeable_mixture import ExchangeableMixture
 from .fixed import FixedPart
 from .function import FunctionTerm
 from .normal_effects import NormalEffects
+from .scale import ScalePart
+from .smooth import Smooth
 from .trees import Forest
 
 __all__ = ["KINDS", "AdditiveTerm", "Context", "find_functions", "find_terms", "kind_of"]
 
-KINDS: tuple[type[AdditiveTerm], ...] = (NormalEffects, ExchangeableMixture, DependentMixture, Forest)
-"""All but the fixed part, which every model has."""
+KINDS: tuple[type[AdditiveTerm], ...] = (NormalEffects, ExchangeableMixture, DependentMixture, Smooth, Forest)
+"""All but the linear parts of the mean and of the log scale."""
 
 
 def find_terms(context: Context) -> tuple[FixedPart, list[AdditiveTerm]]:
     """The fixed part, and the other terms in the formula's order."""
     others = sorted((term for kind in KINDS for term in kind.find(context)), key=lambda term: term.place)
+    if context.design.sigma:
+        others.append(ScalePart(context, others))
     return FixedPart(context, others), others
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..draws.posterior import Posterior, Quantity
 from ..draws.records import Draws
-from ..engine.plan import Plan
+from ..engine.plan import Plan, Variable
 from ..formula import Design, Matrix
 from ..protocols.coef import CoefPrior
 from ..protocols.prior import Prior
@@ -33,13 +33,10 @@ class Context:
     resolved: Resolved
     summarized: bool
     """Whether each unit's cross-products are all that the sampler needs of the rows."""
-
+    x: np.ndarray
+    """The columns whose coefficients are drawn together: the fixed part, centred, and then the smooths' bases."""
     n_spares: int = 0
     """How many of the last rows are not the data's, but the response's `Spares`."""
-
-    @property
-    def x(self) -> np.ndarray:
-        return self.response.setting.x
 
     @property
     def n_rows(self) -> int:
@@ -171,5 +168,8 @@ class AdditiveTerm(ABC):
     def values(self, asked: AskedRows, positions: np.ndarray) -> TermValues: ...
 
 
-CoefficientStep = Callable[[str], None]
-"""Adds the coefficient prior's step, given the scope of the term that is drawn jointly with the coefficients."""
+CoefficientStep = Callable[[str, Variable | None], list[Variable]]
+"""Adds the coefficient prior's step, given the scope of the term that is drawn jointly with the coefficients.
+
+Where the step is a Metropolis proposal it is also given its reach. It returns what the smooths' steps change.
+"""

@@ -9,13 +9,14 @@ import xarray as xr
 
 from ..draws.posterior import Posterior, Quantity, entries
 from ..draws.records import Draws
-from ..engine.plan import Plan
+from ..engine.plan import Plan, Variable
 from ..formula import INTERCEPT, Design, Matrix
 from ..protocols.access import coef_plan, must_update
 from ..protocols.coef import Coefficients
 from ..responses.pilot import column_scales
 from .base import AdditiveTerm, AskedRows, CoefficientStep, Context, Drawn, Part
 from .metropolis_block import make_block
+from .smooth_set import CurveSet
 
 
 def with_intercept(x: Matrix) -> Matrix:
@@ -29,6 +30,7 @@ class FixedPart(AdditiveTerm):
         self.context = context
         self.others = others
         self.prior = context.coef
+        self.curves = CurveSet(others, on_scale=False)
         self.first = int(context.response.absorbs_intercept)
         """The first coefficient that users see."""
         matrix, resolved = context.fixed_matrix, context.resolved
@@ -45,7 +47,7 @@ class FixedPart(AdditiveTerm):
 
     def _scales(self) -> dict[str, Any]:
         response = self.context.response
-        unit_sd = response.pilot.spread / column_scales(self.context.x)
+        unit_sd = response.pilot.spread / column_scales(response.setting.x)
         # Correlated columns, such as a year and its square, can need coefficients far beyond their own scale.
         sd = np.maximum(response.coefficient_units * unit_sd, 2 * np.abs(response.pilot.beta))
         if self.context.fixed_matrix.has_intercept:
@@ -63,7 +65,7 @@ class FixedPart(AdditiveTerm):
         plan.keep("beta")
 
         def start(arrays: Mapping[str, Any], rng: np.random.Generator) -> None:
-            arrays["beta"][:] = pilot.beta + 2 * pilot.beta_se * rng.standard_normal(p)
+            arrays["beta"][: len(pilot.beta)] = pilot.beta + 2 * pilot.beta_se * rng.standard_normal(len(pilot.beta))
             if not context.summarized:
                 arrays["fixed_part"][:] = np.einsum("ji,j->i", arrays["x"], arrays["beta"])
                 arrays["predictor"][:] += arrays["fixed_part"]
@@ -72,17 +74,19 @@ class FixedPart(AdditiveTerm):
 
     def prior_steps(self, plan: Plan) -> tuple[Callable[[], None], CoefficientStep]:
         """The functions that declare the coefficient prior's arrays, and that add its step."""
-        own = coef_plan(plan, self.prior)
+        curves = self.curves.declare(plan)
+        own = coef_plan(curves.linear, self.prior)
 
         def declare() -> None:
             informs_sigma2 = self.prior.scales_with_sigma2 and self.context.response.variance.learnt
             with must_update(plan, self.prior, *["prior_squares"] * informs_sigma2):
                 self.prior.declare(own, self.coefs)
 
-        def add_step(scope: str) -> None:
+        def add_step(scope: str, reach: Variable | None) -> list[Variable]:
             if self.coefs.names:
-                with must_update(plan, self.prior, "beta"):
+                with curves.summed_out(reach), must_update(curves.linear, self.prior, "beta"):
                     self.prior.add_step(own.scope(scope))
+            return curves.changed
 
         return declare, add_step
 
@@ -95,7 +99,7 @@ class FixedPart(AdditiveTerm):
     def draw_from_prior(self, sigma2: float, rng: np.random.Generator) -> Drawn:
         beta = self.prior.simulate(self.coefs, sigma2, rng)
         beta[: self.first] = 0  # the response draws what stands in for the intercept
-        return self.context.design.offset + self.coefs.centre + self.context.x @ beta, None
+        return self.context.design.offset + self.coefs.centre + self.context.response.setting.x @ beta, None
 
     def symbols(self) -> list[str]:
         return ["x[i]'beta"] * (len(self.coefs.names) > self.first) + ["offset[i]"] * bool(
@@ -117,7 +121,7 @@ class FixedPart(AdditiveTerm):
         """beta + mean(G) for each draw, in the user's terms, with any that the response absorbs."""
 
         def work_out() -> np.ndarray:
-            beta = draws["beta"].copy()
+            beta = draws["beta"][:, : len(self.coefs.names)].copy()
             if self.coefs.has_intercept:
                 beta[:, 0] += self.coefs.centre - beta @ self.coefs.means
             for term in self.others:
@@ -131,9 +135,10 @@ class FixedPart(AdditiveTerm):
         posterior.add("beta", self.coefficients(draws)[:, self.first :], "coef")
         if self.prior.selects:
             posterior.add("included", draws["coef.included"][:, self.first :].astype(bool), "coef")
+        self.curves.report(draws, posterior)
 
     def quantities(self, draws: Draws, posterior: xr.Dataset) -> list[Quantity]:
-        return entries("Coefficients", posterior["beta"])
+        return entries("Coefficients", posterior["beta"]) + self.curves.quantities(posterior)
 
     def centred(self, design: Design) -> np.ndarray:
         """The fixed part of any rows, as the sampler sees it."""
@@ -142,7 +147,7 @@ class FixedPart(AdditiveTerm):
     def values(self, asked: AskedRows, positions: np.ndarray) -> "FixedValues":
         draws = asked.draws
         absorbed = self.coefficients(draws)[draws.flat(positions), 0] if self.first else None
-        beta = draws.take("beta", positions)
+        beta = draws.take("beta", positions)[:, : len(self.coefs.names)]
         return FixedValues(self.centred(asked.design), asked.design.offset + self.coefs.centre, beta, absorbed)
 
 

@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ..formula import INTERCEPT, Call, FunctionSpelling
+from ..formula import INTERCEPT, Call, Design, FunctionSpelling
 from ..protocols.coef import verbatim
 from ..protocols.resolved import Resolved
 from .base import AdditiveTerm, AskedRows, Context, Drawn, Part
@@ -42,8 +42,8 @@ class FunctionTerm(AdditiveTerm):
     hides_effects = True
     centred: ClassVar[bool] = False
     """Whether it sums to 0 over the fitted rows, which identifies the intercept."""
-    needs_rows: ClassVar[bool] = True
-    """Whether its steps read the rows, so that their cross-products are not enough."""
+    joins_coefficients: ClassVar[bool] = False
+    """Whether it is exactly a regression on its `rough_basis`, to be drawn together with the linear coefficients."""
 
     @classmethod
     def find(cls, context: Context) -> list[Self]:
@@ -51,9 +51,9 @@ class FunctionTerm(AdditiveTerm):
         return [cls(context, place) for place, call in calls if call.function == cls.spelling.function]
 
     @classmethod
-    def rough_basis(cls, call: Call, resolved: Resolved) -> np.ndarray:
+    def rough_basis(cls, design: Design, place: int, resolved: Resolved) -> np.ndarray:
         """Rows x columns, on which a ridge regression roughly fits it. That fit gives default priors their units."""
-        return np.zeros((len(call.arguments[0].values), 0))
+        return np.zeros((design.n_rows, 0))
 
     def __init__(self, context: Context, place: int) -> None:
         self.context = context

@@ -64,7 +64,7 @@ class GaussianBlock:
         else:
             self.gather()
         plan.step(block.sum_out_atoms, Phase.EFFECTS)
-        self.add_coefficient_step(self.scope)
+        self.add_coefficient_step(self.scope, None)
         if atoms:
             plan.step(block.draw_atoms, Phase.EFFECTS)
         if atoms and atoms.covariance.learnt:

@@ -50,20 +50,27 @@ class MetropolisBlock(GaussianBlock):
             )
         steps = contents(plan).steps
         first = len(steps)
-        self.add_coefficient_step(self.scope)
+        smoothness = self.add_coefficient_step(self.scope, plan["proposal"])
         proposing = [step for step in steps[first:] if step.phase is Phase.EFFECTS]
         shared = {plan[name] for name in ("beta", "gram", "score")}
         taken = (leaf for step in proposing for leaf in leaves(step.arguments) if leaf in step.writable - shared)
-        changed = [leaf for leaf in dict.fromkeys(taken) if isinstance(leaf, Variable)]
-        scopes = [plan.scope(f"backup{place}") for place in range(len(changed))]
-        for scope, variable in zip(scopes, changed, strict=True):
-            scope.constant(values=variable)
-            scope.state(backup=np.zeros_like(variable.value))
+        changed = [leaf for leaf in dict.fromkeys([*taken, *smoothness]) if isinstance(leaf, Variable)]
+        scopes = declare_backups(plan, changed)
+        for scope in scopes:
             scope.step(coefficients.back_up, Phase.EFFECTS)
             steps.insert(first, steps.pop())
         plan.step(coefficients.correct_coefficients, Phase.EFFECTS)
         for scope in scopes:
             scope.step(coefficients.take_back, Phase.EFFECTS)
+
+
+def declare_backups(plan: Plan, variables: list[Variable]) -> list[Plan]:
+    """For each, a scope in which `back_up` and `take_back` can be added."""
+    scopes = [plan.scope(f"backup{place}") for place in range(len(variables))]
+    for scope, variable in zip(scopes, variables, strict=True):
+        scope.constant(values=variable)
+        scope.state(backup=np.zeros_like(variable.value))
+    return scopes
 
 
 def make_block(context: Context, root: Plan, fixed: CoefficientStep, atoms: Atoms | None = None) -> GaussianBlock:

@@ -12,7 +12,7 @@ from ..draws.posterior import Posterior, Quantity
 from ..draws.records import Draws
 from ..engine.plan import Phase, Plan, contents
 from ..errors import BnpframeError
-from ..formula import Call, FunctionSpelling
+from ..formula import Design, FunctionSpelling
 from ..protocols import row_likelihood
 from ..protocols.coef import verbatim
 from ..protocols.resolved import Resolved
@@ -20,7 +20,7 @@ from ..samplers.trees import declaration, priors, rows, steps, storage
 from ..samplers.trees.simulation import draw_forest
 from .bar import BarTerm
 from .base import AskedRows, CoefficientStep, Context, Drawn
-from .function import Function, FunctionTerm, as_drawn
+from .function import Function, FunctionTerm, as_drawn, call_scope
 from .normal_effects import NormalEffects
 from .tree_bins import Binning
 
@@ -41,8 +41,9 @@ class Forest(FunctionTerm):
     spelling = FunctionSpelling("bart", "Write bart(x, z), or bart(.) for every column.", options=("trees",))
 
     @classmethod
-    def rough_basis(cls, call: Call, resolved: Resolved) -> np.ndarray:
-        x = Binning.learn(call, resolved)(call.arguments)
+    def rough_basis(cls, design: Design, place: int, resolved: Resolved) -> np.ndarray:
+        call = design.calls[place]
+        x = Binning.learn(call, resolved.scope(call_scope(place)))(call.arguments)
         each = min(ROUGH_STEPS, max(1, MOST_ROUGH_COLUMNS // len(x.bins)))
         ramps = [
             np.clip(bins[:, None] * (each / (count - 1)) - np.arange(each), 0, 1)

@@ -12,7 +12,7 @@ _TOKEN = re.compile(
     r"|(?P<number>\d+(?:\.\d+)?)(?:e(?P<power>[+-]\d+))?|(?P<word>[A-Za-z]\w*)|<=|\S",
     re.DOTALL,
 )
-_GREEK = {"alpha": "&alpha;", "beta": "&beta;", "eta": "&eta;", "Phi": "&Phi;"}
+_GREEK = {"alpha": "&alpha;", "beta": "&beta;", "gamma": "&gamma;", "eta": "&eta;", "Phi": "&Phi;"}
 _OPERATORS = {"~": "&sim;", "<=": "&le;", "-": "&minus;", "*": "&sdot;", "sum": "&sum;", "prod": "&prod;"}
 _SIGMA = "<mi>&sigma;</mi>"
 _SIGMA2 = f"<msup>{_SIGMA}<mn>2</mn></msup>"

@@ -133,6 +133,7 @@ def test_nothing_typed_is_run(stage, tmp_path, monkeypatch):
     requests = {
         "formula": Request(f"glu ~ {CODE}", "", {}),
         "weights": Request("glu ~ age", CODE, {}),
+        "sigma": Request("glu ~ s(age)", "", {}, sigma=f"s(age, k={CODE})"),
         "prior": Request("glu ~ age", "", {"prior": ("logit_sticks", {"on": f'"{CODE}"'})}),
         "kernel": Request("glu ~ age", "", {"kernel": ("student_t", {"df": CODE})}),
     }

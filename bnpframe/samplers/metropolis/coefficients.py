@@ -106,6 +106,36 @@ def _log_pseudo_ratio(beta: Array, pseudo: Pseudo) -> float:
 
 
 @bare
+def choose_reach(rng: Rng, pseudo: Pseudo) -> float:
+    pseudo.proposal[REACH] = pseudo.reach[0] * (0.01 ** rng.random() if rng.random() < CAUTION else 1.0)
+    return pseudo.proposal[REACH]
+
+
+@bare
+def observe(rng: Rng, pseudo: Pseudo, beta: Array, log_target: float, score: Array) -> None:
+    """u given beta, from the whitened gradient there. `score` is left as that of N(u; beta, k inverse(H))."""
+    k, root = pseudo.proposal[REACH], pseudo.curvature_root
+    copy(beta, pseudo.old_beta)
+    for a in range(beta.size):
+        drift = k * pseudo.whitened_gradient[a]
+        pseudo.pseudo_observation[a] = _whitened(root, beta, a) + drift + math.sqrt(k * (1 - k)) * normal(rng)
+        score[a] = dot(root[a], pseudo.pseudo_observation, a + 1) / k
+    pseudo.proposal[LOG_TARGET] = log_target
+    pseudo.proposal[BEFORE] = log_target + _log_pseudo_ratio(beta, pseudo)
+
+
+@bare
+def judge(rng: Rng, pseudo: Pseudo, beta: Array, log_target: float, adapting: Array) -> bool:
+    """Whether to keep the proposed beta, given log L and the whitened gradient there. The burn-in tunes k by it."""
+    kept = accept(rng, log_target + _log_pseudo_ratio(beta, pseudo) - pseudo.proposal[BEFORE])
+    if adapting[0]:
+        kept |= log_target > pseudo.proposal[LOG_TARGET] + CLIMB + beta.size
+        pseudo.reach[0] = min(max(pseudo.reach[0] * math.exp(0.05 * (kept - ACCEPTANCE)), 1e-3), MOST_REACH)
+    pseudo.proposal[REFUSED] = not kept
+    return kept
+
+
+@bare
 def draw_pseudo_observation(
     rng: Rng,
     rows: ExactRows,
@@ -120,8 +150,7 @@ def draw_pseudo_observation(
     score: Array,
 ) -> None:
     """u given beta. `gram` comes in as H, and leaves with `score` as the likelihood N(u; beta, k inverse(H))."""
-    beta, root, p = fixed.beta, pseudo.curvature_root, fixed.beta.size
-    k = pseudo.reach[0] * (0.01 ** rng.random() if rng.random() < CAUTION else 1.0)
+    root, p, k = pseudo.curvature_root, fixed.beta.size, choose_reach(rng, pseudo)
     for a in range(p):
         gram[a, a] += pseudo.ridge[a]
         for b in range(a + 1):
@@ -129,15 +158,8 @@ def draw_pseudo_observation(
             gram[a, b] /= k
     cholesky(root, p)
     copy(predictor, at.eta[0])
-    copy(beta, pseudo.old_beta)
     log_target = expand(rows, row_expansion, at, 0) + _differentiate(fixed, effects, shear, at.slopes[0], pseudo)
-    for a in range(p):
-        drift = k * pseudo.whitened_gradient[a]
-        pseudo.pseudo_observation[a] = _whitened(root, beta, a) + drift + math.sqrt(k * (1 - k)) * normal(rng)
-        score[a] = dot(root[a], pseudo.pseudo_observation, a + 1) / k
-    pseudo.proposal[REACH] = k
-    pseudo.proposal[LOG_TARGET] = log_target
-    pseudo.proposal[BEFORE] = log_target + _log_pseudo_ratio(beta, pseudo)
+    observe(rng, pseudo, fixed.beta, log_target, score)
 
 
 @bare
@@ -179,12 +201,7 @@ def correct_coefficients(
     """Keep the beta that the prior's step drew, or take back the old one, by the Metropolis ratio given u."""
     _follow(fixed, effects, shear, pseudo.old_beta, at)
     log_target = expand(rows, row_expansion, at, 1) + _differentiate(fixed, effects, shear, at.slopes[1], pseudo)
-    kept = accept(rng, log_target + _log_pseudo_ratio(fixed.beta, pseudo) - pseudo.proposal[BEFORE])
-    if adapting[0]:
-        kept |= log_target > pseudo.proposal[LOG_TARGET] + CLIMB + fixed.beta.size
-        pseudo.reach[0] = min(max(pseudo.reach[0] * math.exp(0.05 * (kept - ACCEPTANCE)), 1e-3), MOST_REACH)
-    pseudo.proposal[REFUSED] = not kept
-    if kept:
+    if judge(rng, pseudo, fixed.beta, log_target, adapting):
         for i in range(at.eta.shape[1]):
             adopt(at, i)
         return

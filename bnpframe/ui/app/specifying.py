@@ -73,6 +73,7 @@ class Request:
     """A name and its options, by kind."""
     only: tuple[str, ...] = ()
     """The terms that the prior is for, if not all."""
+    sigma: str = ""
 
 
 def build(stage: Stage, request: Request) -> Model:
@@ -84,6 +85,9 @@ def build(stage: Stage, request: Request) -> Model:
     if weights:
         with blaming("weights"):
             check_shareable(formula, weights=weights, columns=stage.columns)
+    if sigma := request.sigma.strip() or None:
+        with blaming("sigma"):
+            check_shareable(formula, sigma=sigma, columns=stage.columns)
     for kind, (name, typed) in request.plugins.items():
         with blaming(kind):
             for key in typed.keys() & set(FORMULA_OPTIONS):
@@ -92,13 +96,15 @@ def build(stage: Stage, request: Request) -> Model:
     if request.only:
         chosen["prior"] = dict.fromkeys(request.only, chosen["prior"])
     try:
-        return make_model(formula, stage.frame, weights=weights, **chosen)
+        return make_model(formula, stage.frame, sigma=sigma, weights=weights, **chosen)
     except BnpframeError as error:
         raise Mistake(_culprit(str(error), weights, chosen), str(error)) from None
 
 
 def _culprit(message: str, weights: str | None, chosen: Mapping[str, Any]) -> str:
     """The control that a refusal of the whole model speaks of."""
+    if message.startswith("sigma="):
+        return "sigma"
     if weights and "weight" in message.lower():
         return "weights"
     kernel = chosen.get("kernel")

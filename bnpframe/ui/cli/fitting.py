@@ -48,6 +48,7 @@ def _finish(result: "Results", wanted: int, out: Path | None, form: str) -> None
 @click.option("--kernel", metavar=_PLUGIN, default="normal", show_default=True, help="The law of the errors.")
 @click.option("--link", metavar=_PLUGIN, help="The kind of response.  [default: identity, or log for counts]")
 @click.option("--coef", metavar=_PLUGIN, default="normal", show_default=True, help="The prior on the coefficients.")
+@click.option("--sigma", metavar="TERMS", help="Covariates of the log of the errors' scale, such as 'x + s(z)'.")
 @click.option("--weights", metavar="EXPRESSION", help="The rows' precisions: a column, or such as 1/vi.")
 @click.option(
     "--missing", type=click.Choice(["drop", "raise"]), default="drop", help="Drop incomplete rows, or refuse them."
@@ -75,6 +76,7 @@ def fit(
     kernel: str,
     link: str | None,
     coef: str,
+    sigma: str | None,
     weights: str | None,
     missing: str,
     out: Path | None,
@@ -92,6 +94,7 @@ def fit(
     Examples:
       bnpframe fit galaxies "velocity ~ 1" --prior dp --seed 1
       bnpframe fit nlschools "lang ~ IQ + (1 | class)" --prior "dp:alpha=Gamma(1,1)" --out fit.nc
+      bnpframe fit mcycle "accel ~ s(times)" --sigma "s(times)"
       bnpframe fit melanoma "Surv(time, status == 1) ~ thickness" --link log
       bnpframe fit trials.csv "yi ~ 1 + (1 | study)" --weights 1/vi --kernel normal:sigma2=1
     """
@@ -104,9 +107,12 @@ def fit(
     named = {"kernel": kernel, "link": link, "coef": coef}
     chosen = {kind: arguments.plugin(kind, text) for kind, text in named.items() if text is not None}
     chosen["prior"] = arguments.priors(prior)
-    model = make_model(formula, arguments.open_data(data, read)[0], **chosen, weights=weights, missing=missing)
+    model = make_model(
+        formula, arguments.open_data(data, read)[0], **chosen, sigma=sigma, weights=weights, missing=missing
+    )
     if out:  # what cannot be saved is refused now, not after the run
-        check_shareable(formula, weights=weights, on=model._spec.choices.on, columns=model.data.columns)
+        on = model._spec.choices.on
+        check_shareable(formula, weights=weights, on=on, sigma=sigma, columns=model.data.columns)
     by_default = click.get_current_context().get_parameter_source("draws") is click.core.ParameterSource.DEFAULT
     if sampling["max_seconds"] is None and by_default:
         sampling["max_seconds"] = PATIENCE

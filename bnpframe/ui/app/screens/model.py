@@ -29,6 +29,7 @@ _KINDS = {
     "coef": ("Prior on coefficients", "normal"),
 }
 _CENSORING = {"": "none", "right": "right, by an event column", "bounds": "any, by lower and upper bounds"}
+_SIGMA = Field("text", "Covariates of the errors' scale", "text", placeholder="none", help="Such as x + s(z).")
 _SAMPLING = [
     Field("draws", "Draws", "value", placeholder="enough"),
     Field("burn", "Burn-in", "value", default="1000"),
@@ -44,6 +45,7 @@ def layout() -> Tag:
         kind: ui.div(
             *(slot(f"{kind}{part}") for part in ("", "_about", "_options", "_notice")),
             slot("only") if kind == "prior" else None,
+            *map(slot, ("sigma", "sigma_notice") if kind == "kernel" else ()),
             class_="plugin",
         )
         for kind in _KINDS
@@ -157,19 +159,20 @@ def serve(page: Page) -> None:
     formula, plugins = _serve_lists(page), {kind: _serve_plugin(page, kind) for kind in _KINDS}
     help = "Precisions: a column, or such as 1/vi."
     weights = page.form("weights", lambda: [Field("text", "Weights", "text", named(work.columns()), "", "none", help)])
+    sigma = page.form("sigma", lambda: [_SIGMA])
     only = page.form("only", lambda: _terms_field(formula["text"], plugins["prior"]()[0]))
     sampling = page.form("sampling", lambda: _SAMPLING)
 
     def builder() -> Callable[[], Model]:
         """The controls are read now, and the model is built later on another thread."""
         stage, picked = work.stage(), {kind: read() for kind, read in plugins.items()}
-        text, weighting, terms = formula["text"], weights["text"], only().get("terms", ())
+        text, weighting, scale, terms = formula["text"], weights["text"], sigma["text"], only().get("terms", ())
 
         def make() -> Model:
             if stage is None:
                 raise Incomplete(NO_DATA)
             typed = {kind: (name, typed_options(form, answers)) for kind, (name, form, answers) in picked.items()}
-            return build(stage, Request(text, weighting, typed, terms))
+            return build(stage, Request(text, weighting, typed, terms, scale))
 
         return make
 
@@ -195,7 +198,7 @@ def serve(page: Page) -> None:
             str(error) if isinstance(error, Incomplete) else "The equations return when the mistake is mended."
         )
 
-    for place in ("formula", "weights", *_KINDS):
+    for place in ("formula", "weights", "sigma", *_KINDS):
         page.fill(f"{place}_notice", partial(notice, place))
     page.fill("equations", equations)
 
