@@ -38,6 +38,7 @@ nav:
       - models.md
       - priors.md
       - responses.md
+      - counts.md
       - limits-and-rounding.md
       - paper.md
   - After the fit:
@@ -64,6 +65,7 @@ nav:
       - examples/longitudinal.md
       - examples/meta_analysis.md
       - examples/survival.md
+      - examples/counts.md
       - examples/bounded.md
       - examples/item_responses.md
       - examples/spatial.md
@@ -79,3 +81,4 @@ nav:
   - Reference:
       - api.md
       - architecture.md
+      - samplers.md

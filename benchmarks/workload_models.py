@@ -1,4 +1,4 @@
-"""The seven workloads of `workloads.py`: their data, priors, lengths, peers and targets."""
+"""The workloads of `workloads.py`: their data, priors, lengths, peers and targets."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +13,7 @@ import bnpframe as bnp
 class Peer(NamedTuple):
     package: str
     sweeps: int
-    recorded: float
+    recorded: float = float("nan")
     """Effective draws a second, from one earlier run of all the peers on an AMD EPYC."""
     method: str = ""
     caveat: str = ""
@@ -31,6 +31,7 @@ class Workload:
     goal: int
     peers: list[Peer]
     link: str = "identity"
+    kernel: str = "normal"
     discount: float | None = None
     sigma2: tuple[float, float] | None = None
     coef_sd: float | None = None
@@ -46,7 +47,7 @@ class Workload:
         return data.astype(dict.fromkeys(data.select_dtypes(exclude="number"), "category"))
 
     def model(self, data):
-        formula, options = f"{self.response} ~ {self.covariates}", {"link": self.link}
+        formula, options = f"{self.response} ~ {self.covariates}", {"link": self.link, "kernel": self.kernel}
         if self.sigma2:
             by_cluster = self.discount is not None and self.covariates != "1"
             sigma2 = bnp.dist.InverseGamma(*self.sigma2)
@@ -72,6 +73,8 @@ class Workload:
         draws = dict(zip(chain["coef"].values, chain["beta"].values.T, strict=True))
         if self.sigma2:
             draws["sigma2"] = chain["sigma2"].values
+        if "shape" in chain:
+            draws["shape"] = chain["shape"].values
         for i, j in zip(*np.tril_indices(self.mixed), strict=True):
             draws[f"cov[{i}, {j}]"] = chain[f"cov_{self.group}"].values[:, i, j]
         return pd.DataFrame(draws)
@@ -81,6 +84,7 @@ class Workload:
         y, x = model_matrix(f"{self.response} ~ {self.covariates}", data)
         table = pd.DataFrame(x.to_numpy()).add_prefix("x").assign(y=y.to_numpy()[:, -1])
         settings = {"link": self.link, "discount": self.discount, "coef_sd": self.coef_sd, "mixed": self.mixed}
+        settings["kernel"] = self.kernel
         if self.sigma2:
             settings["sigma2_shape"], settings["sigma2_scale"] = self.sigma2
         if self.group:
@@ -99,6 +103,10 @@ PIMA = {
     "coef_sd": 2.5,
     "sweeps": 100_000,
 }
+
+SEIZURES = {"data": "MASS/epil", "response": "y", "covariates": "lbase + trt + lage + V4", "group": "subject"}
+TICKS = {"data": "lme4/grouseticks", "response": "TICKS", "covariates": "C(YEAR) + scale(HEIGHT)", "group": "BROOD"}
+COUNTS = {"link": "log", "mixed": 1, "cov": (3, 0.5), "coef_sd": 2.5, "sweeps": 30_000, "reach": 5, "goal": 20}
 
 WORKLOADS = {
     # BNPmix's marginal sampler misses the exact posterior of a location mixture, so it is no peer here.
@@ -158,6 +166,10 @@ WORKLOADS = {
         goal=20,
         peers=[Peer("Bambi", 5000, 316), Peer("JAGS", 4000, 99)],
     ),
+    "epil_poisson": Workload(**SEIZURES, **COUNTS, kernel="poisson", peers=[Peer("Bambi", 5000)]),
+    "epil_negbin": Workload(**SEIZURES, **COUNTS, kernel="negative_binomial", peers=[Peer("Bambi", 5000)]),
+    "ticks_poisson": Workload(**TICKS, **COUNTS, kernel="poisson", peers=[Peer("Bambi", 5000)]),
+    "ticks_negbin": Workload(**TICKS, **COUNTS, kernel="negative_binomial", peers=[Peer("Bambi", 5000)]),
     "pima_probit": Workload(
         **PIMA,
         link="probit",

@@ -1,4 +1,4 @@
-"""Effective draws per CPU second on seven workloads, beside whichever peers are installed.
+"""Effective draws per CPU second on each workload, beside whichever peers are installed.
 
 pip install 'bnpframe[datasets]' arviz threadpoolctl
 apt-get install r-cran-mcmcpack r-cran-bayesm r-cran-rjags

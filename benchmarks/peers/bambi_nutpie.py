@@ -20,7 +20,7 @@ def sd_prior(shape, scale):
 
 
 def build(data, settings):
-    """The model, and the names of its coefficients and of its standard deviations."""
+    """The model, and the names of its coefficients, with any shape, and of its standard deviations."""
     columns = list(data.filter(regex="^x"))[1:]
     coefs, formula = ["Intercept", *columns], f"y ~ {' + '.join(columns)}"
     priors, sds = {name: bmb.Prior("Normal", mu=0, sigma=settings.coef_sd) for name in coefs}, []
@@ -33,7 +33,11 @@ def build(data, settings):
         formula += " + (1 | group)" if column == "1" else f" + (0 + {column} | group)"
         priors[f"{column}|group"] = bmb.Prior("Normal", mu=0, sigma=sd)
         sds.append(f"{column}|group_sigma")
-    family = "gaussian" if settings.link == "identity" else "bernoulli"
+    if settings.kernel == "negative_binomial":
+        priors["alpha"] = bmb.Prior("InverseGamma", alpha=0.4, beta=0.3)
+        coefs.append("alpha")
+    counts = {"poisson": "poisson", "negative_binomial": "negativebinomial"}
+    family = counts.get(settings.kernel, "gaussian" if settings.link == "identity" else "bernoulli")
     model = bmb.Model(formula, data, family, priors, settings.link, center_predictors=False)
     model.build()
     return model, coefs, sds

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..diagnostics import criteria, quantities
+from ..diagnostics.dispersion import dispersion_warning
 from ..diagnostics.quantile_residuals import quantile_residuals
 from ..diagnostics.slopes import slope_warning
 from ..diagnostics.smoothness import basis_warning
@@ -59,7 +60,11 @@ class Answers(Estimates):
     @cached_property
     def _cautions(self) -> list[str]:
         """How the model may mislead even if it has converged."""
-        found = [text for check in (tie_warning, slope_warning, basis_warning) if (text := check(self._fit))]
+        found = [
+            text
+            for check in (tie_warning, slope_warning, dispersion_warning, basis_warning)
+            if (text := check(self._fit))
+        ]
         return found + self._fit.model.response.cautions(self._fit)
 
     def _checked(self, prefix: str = "") -> Self:

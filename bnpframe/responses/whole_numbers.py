@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import BnpframeError
+from ..protocols.binding import learnt
 from .base import Response, refuse_functional, refuse_values
 from .functionals import GRID_POINTS, MOMENTS, Functional, Values
 from .grids import numbers
@@ -26,6 +27,10 @@ class WholeNumbers(Response):
     @property
     def counts_name(self) -> str:
         return self.recorded.name
+
+    @property
+    def learns_spread(self) -> bool:
+        return bool(learnt(self.noise or self.kernel))
 
     @property
     def conjugate(self) -> bool:

@@ -42,6 +42,10 @@ FAMILIES = {
     "binary": ("`pass` ~ x", {"link": "logit"}),
     "ordinal": ("grade ~ x + (1 | g)", {"link": "ordered_probit", "prior": "dp"}),
     "survival": ("Surv(time, event) ~ x", {"link": "log", "prior": "dp"}),
+    "counts": ("h ~ x + offset(log(u)) + (1 | g)", {"kernel": "negative_binomial", "prior": "dp"}),
+    "trials": ("cbind(h, 4 - h) ~ x", {"link": "cloglog"}),
+    "bounded": ("bounded(h, lower=0, upper=4) ~ x", {}),
+    "delayed_entry": ("Surv(time / 3, time, event) ~ x", {"link": "log", "kernel": "gumbel", "prior": "dp"}),
 }
 
 

@@ -20,6 +20,9 @@ from ..hyperparameters import learn
 FRESH_PASSES, MEMORY = 20, 50
 """The first passes take the curvature as it is, while the chain finds its way. Later ones average about this many."""
 
+OPTIONS_CHANCE = 0.4
+"""That a pass updates the kernel's options, which costs as much as all its other steps. A tuning choice."""
+
 LEAST_CURVATURE = 1e-8
 """Stands in where a row's log likelihood is flat or convex."""
 
@@ -126,7 +129,8 @@ def learn_options(
     The term that the callbacks leave out is added for each of the `distinct_counts`: their values, and how many rows.
     """
     context = (rows, row_likelihood, predictor, log_constant, distinct_counts)
-    learn(rng, _log_likelihood, rows.observation_options, hyperpriors, context)
+    if rng.random() < OPTIONS_CHANCE:
+        learn(rng, _log_likelihood, rows.observation_options, hyperpriors, context)
 
 
 @bare

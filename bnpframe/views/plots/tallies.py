@@ -64,6 +64,7 @@ def rootogram(result: Answers, level: float, ax: Axes | None) -> Figure:
     panel.bar(bins.middles, seen, 0.85 * bins.width, expected - seen, color=style.DATA, label="Observed")
     panel.plot(bins.middles, expected, "o-", color=style.colour(0), markersize=3, label="Expected")
     drawing.zero_line(panel)
+    panel.use_sticky_edges = False
     bins.name_axis(panel, response)
     style.label(panel, y="Square root of the number of rows", title="A bar that hangs below 0 is an excess")
     style.legend(panel)
