@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import xarray as xr
 
-from ..draws.posterior import Posterior, Quantity, entries
+from ..draws.posterior import Posterior, Quantity, scalars
 from ..draws.records import Draws
 from ..engine.plan import Phase, Plan
 from ..formula import Design
@@ -74,7 +74,8 @@ class ScalePart(AdditiveTerm):
     def _declare_arrays(self, plan: Plan, x: np.ndarray) -> None:
         n, p = x.shape
         coefficients.declare(plan, 1 / column_scales(x))
-        curvature = log_scale.INFORMATION * x.T @ x + np.diag(plan["ridge"].value)
+        seen = x[: n - self.context.n_spares]  # most spares are idle, and tuning can shorten a step but not lengthen it
+        curvature = log_scale.INFORMATION * seen.T @ seen + np.diag(plan["ridge"].value)
         plan["curvature_root"].value[:] = np.linalg.cholesky(curvature)
         plan.constant(x=x.T, curvature=curvature)
         if self.context.response.conjugate:
@@ -104,8 +105,8 @@ class ScalePart(AdditiveTerm):
         self.curves.report(draws, posterior)
 
     def quantities(self, draws: Draws, posterior: xr.Dataset) -> list[Quantity]:
-        linear = entries("Log scale", posterior["sigma_beta"]) if self.names else []
-        return linear + self.curves.quantities(posterior)
+        linear = scalars(posterior, "sigma_beta") if self.names else {}
+        return [Quantity(self.curves.section, *each) for each in linear.items()] + self.curves.quantities(posterior)
 
     def values(self, asked: AskedRows, positions: np.ndarray) -> FunctionValues:
         x, p = self.centred(asked.design), len(self.names)

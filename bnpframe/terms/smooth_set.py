@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ class CurveSet:
         self.owners = [smooth for smooth in self.smooths for _ in smooth.curves]
         self.scope = "sigma.curves" if on_scale else "curves"
         self.name = "sigma_smooth" if on_scale else "smooth"
-        self.section = "Log scale: edf" if on_scale else "Smooths: edf"
+        self.section, self.label = ("Log scale", "edf of sigma's {}") if on_scale else ("Smooths", "edf of {}")
 
     def declare(self, plan: Plan) -> "CurveSteps":
         own, linear = plan.scope("curves"), Plan(parent=plan)
@@ -62,7 +62,8 @@ class CurveSet:
             posterior.add(f"{self.name}_sd", draws[f"{self.scope}.sds"], self.name)
 
     def quantities(self, posterior: xr.Dataset) -> list[Quantity]:
-        return entries(self.section, posterior[f"{self.name}_edf"]) if self.smooths else []
+        found = entries(self.section, posterior[f"{self.name}_edf"]) if self.smooths else []
+        return [replace(quantity, label=self.label.format(quantity.label)) for quantity in found]
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ def test_units_and_origins_do_not_matter(data):
 )
 def test_the_straight_part_is_among_the_coefficients(data, formula, coefficients, curves):
     found = fit(bnp.Model(f"y ~ {formula}", data), 20, burn=20)
-    assert list(found.params.index) == ["Intercept", *coefficients]
+    assert list(found.posterior["coef"].values) == ["Intercept", *coefficients]
     assert found.posterior.sizes["smooth"] == curves
 
 
@@ -165,5 +165,5 @@ def test_refusals(data, formula, options, message):
 def test_the_command_line(tmp_path):
     arguments = ["fit", "mcycle", "accel ~ s(times)", "--sigma", "s(times)", "--seed", "1", "--out", tmp_path / "f.nc"]
     done = CliRunner().invoke(main, list(map(str, arguments)))
-    assert done.exit_code == 0 and "Log scale: edf" in done.output
+    assert done.exit_code == 0 and "edf of sigma's s(times)" in done.output
     assert "sigma_beta" in bnp.load(tmp_path / "f.nc").posterior
