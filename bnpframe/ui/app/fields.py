@@ -71,6 +71,13 @@ def plugin_fields(kind: str, name: str) -> list[Field]:
     return found
 
 
+def option_answer(each: Field, typed: Mapping[str, str]) -> Any:
+    """What the control for a plugin's option shows, given the text of the options."""
+    if each.name not in typed:
+        return each.default
+    return typed[each.name].lower() == "true" if each.kind == "flag" else typed[each.name]
+
+
 def typed_options(form: Sequence[Field], answers: Mapping[str, Any]) -> dict[str, str]:
     """The text of each answer that is not the default."""
     _require(form, answers)

@@ -13,7 +13,7 @@ from ...errors import ConvergenceWarning
 from . import blocks
 from .blocks import Block, File
 from .fields import Field, Incomplete
-from .forms import Form, fill
+from .forms import Form, Store, fill
 from .tasks import Outcome, Task, attempt
 from .workspace import Workspace
 
@@ -57,9 +57,13 @@ class Page:
 
     def __init__(self, session: Session, work: Workspace) -> None:
         self.session, self.input, self.work = session, session.input, work
+        self.forms: list[Form] = []
 
-    def form(self, id: str, fields: Callable[[], Sequence[Field]], *args: Any, **options: Any) -> Form:
-        return Form(self.session, self.work.answers, id, fields, *args, **options)
+    def form(
+        self, id: str, fields: Callable[[], Sequence[Field]], *args: Any, store: Store | None = None, **options: Any
+    ) -> Form:
+        self.forms.append(Form(self.session, store or self.work.answers, id, fields, *args, **options))
+        return self.forms[-1]
 
     def fill(self, id: str, content: Callable[[], Any], always: bool = False) -> None:
         fill(self.session, id, content, always)

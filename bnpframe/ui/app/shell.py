@@ -7,6 +7,7 @@ from htmltools import HTML, Tag
 from shiny import App, Inputs, Outputs, Session, reactive, ui
 
 from ...views.markup import stylesheet
+from .forms import connect
 from .guard import MOST_UPLOAD_BYTES
 from .panels import Page, button, slot
 from .screens import compare, data, explore, model, predict, results, ridge, save
@@ -39,7 +40,7 @@ def _layout(work: Workspace) -> Tag:
         ui.nav_spacer(),
         ui.nav_control(slot("chooser")),
         id="tab",
-        selected=work.answers.get("tab"),
+        selected=work.tab,
         title="bnpframe",
         window_title="bnpframe workbench",
         lang="en",
@@ -81,7 +82,7 @@ def _serve_shell(page: Page) -> None:
 
     @reactive.effect
     def _remember_tab() -> None:
-        work.answers["tab"] = page.input.tab()
+        work.tab = page.input.tab()
 
 
 def make_app(work: Workspace) -> App:
@@ -90,5 +91,6 @@ def make_app(work: Workspace) -> App:
         _serve_shell(page)
         for screen in _SCREENS.values():
             screen.serve(page)
+        connect(session, page.forms)
 
     return App(lambda request: _layout(work), server, static_assets=Path(__file__).with_name("static"))

@@ -4,12 +4,14 @@ import asyncio
 import contextvars
 import threading
 from collections.abc import Callable
-from typing import Any
 
+import pandas as pd
 from shiny import reactive
 
 from ...errors import BnpframeError
 from ...results import Results
+from .drafting.draft import Draft
+from .forms import Memory
 from .script import Aside, Fitted
 from .stages import Stage
 from .tasks import Outcome, attempt
@@ -23,8 +25,9 @@ class Workspace:
         self.history = reactive.value[tuple[Stage, ...]]((stage,) if stage else ())
         self.fits = reactive.value[tuple[Fitted, ...]](())
         self.current = reactive.value("")
-        self.answers: dict[str, Any] = {}
-        """Every control's last value."""
+        self.draft = reactive.value(Draft())
+        self.answers = Memory()
+        self.tab = "Data"
         self.asides: dict[str, Aside] = {}
         self.compared: tuple[str, ...] = ()
         self.sampler = Sampler()
@@ -34,6 +37,15 @@ class Workspace:
 
     def columns(self) -> list[str]:
         return stage.columns if (stage := self.stage()) else []
+
+    def frame(self) -> pd.DataFrame:
+        return stage.frame if (stage := self.stage()) else pd.DataFrame()
+
+    def show_model(self, fit: Fitted, data: Stage) -> None:
+        """Put a fit's model on the Model tab, with its own `data` if the open table lacks a column that it uses."""
+        if not set(data.columns) <= set(self.columns()):
+            self.push(data)
+        self.draft.set(Draft.of(fit.result.model))
 
     def push(self, stage: Stage) -> None:
         self.history.set((*self.history(), stage))
@@ -57,8 +69,9 @@ class Workspace:
         self.sampler.abandon()
         self.history.set(())
         self.fits.set(())
-        self.answers, self.asides = {}, {}  # new ones, since the page that is closing still writes to the old
-        self.compared = ()
+        self.draft.set(Draft())
+        self.answers.restore({})
+        self.asides, self.compared, self.tab = {}, (), "Data"
 
 
 class Sampler:

@@ -35,7 +35,8 @@ _FUNCTIONALS = {
     "survival": "Survival function",
     "hazard": "Hazard",
     "cumhazard": "Cumulative hazard",
-    "prob": "Category probabilities",
+    "prob": "Probability of each category, count or limit",
+    "rmst": "Restricted mean survival time",
 }
 _OTHERS = {
     "mean": "at their means",
@@ -73,8 +74,9 @@ def _focal_fields(mode: str, fit: Fitted | None) -> list[Field]:
 def _option_fields(mode: str, what: str) -> list[Field]:
     found = [Field("q", "Quantile levels", "text", placeholder="0.1, 0.25, 0.5, 0.75, 0.9")] * (what == "quantile")
     found += [Field("y", "Values of the response", "text", placeholder="its range, or such as 0:5:100")] * (
-        what in AT_VALUES
+        what in (*AT_VALUES, "prob")
     )
+    found += [Field("y", "Up to the time", "text", required=True)] * (what == "rmst")
     if mode != "predict":
         found.append(
             Field("others", "Other covariates", "choice", _OTHERS, "mean" if mode == "effects" else "marginal")
@@ -84,7 +86,7 @@ def _option_fields(mode: str, what: str) -> list[Field]:
     return [
         *found,
         Field("level", "Interval's probability", "value", placeholder="0.95", advanced=True),
-        Field("weight", "Precision weight", "value", placeholder="1", advanced=True),
+        Field("weight", "Precision weight, or number of trials", "value", placeholder="1", advanced=True),
         Field("latent", "On the latent scale", "flag", default=False, advanced=True),
     ]
 

@@ -1,6 +1,7 @@
 """Read a fit: its summary, its convergence and its plots. Draw more."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -67,6 +68,8 @@ def _suitable(fit: Fitted) -> list[Block]:
 def _statistics(fit: Fitted) -> list[Block]:
     result = fit.result
     rows = pd.concat([result.fittedvalues, result.resid, result.resid_std], axis=1).rename_axis("row")
+    with suppress(BnpframeError):
+        rows["resid_quantile"] = result.resid_quantile.to_numpy()
     statistics = blocks.table(
         "Fit statistics", frames.fit_statistics(result), whole=result.fit_stats().to_frame("value")
     )

@@ -78,8 +78,7 @@ def serve(page: Page) -> None:
     def add(loaded: tuple[Results, Stage]) -> None:
         result, stage = loaded
         work.add(result, stage.lines)
-        if work.stage() is None:
-            work.push(stage)
+        work.show_model(work.fits()[-1], stage)
         if not task.outcome().warnings:
             ui.update_navset("tab", "Results")
 

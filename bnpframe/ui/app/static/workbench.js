@@ -59,6 +59,66 @@ function refuseLarge(event) {
 document.addEventListener("change", refuseLarge, true);
 document.addEventListener("drop", refuseLarge, true);
 
+// The server holds every answer. The page tells it of the user's own edits, in order, and shows what it sends back.
+let edits = [], serial = 0, answers = {}, typing = null;
+
+function valueOf(control) {
+  return control.selectize ? [...control.selectize.items] : control.type === "checkbox" ? control.checked : control.value;
+}
+
+function report(control) {
+  if (typing?.control === control) clearTimeout(typing.timer), (typing = null);
+  edits.push([++serial, control.id, valueOf(control)]);
+  Shiny.setInputValue("edits", edits, { priority: "event" });
+}
+
+function showAnswers() {
+  const unsent = typing ? { [typing.control.id]: typing.control.value } : {};
+  const values = { ...answers, ...Object.fromEntries(edits.map(([, id, value]) => [id, value])), ...unsent };
+  for (const [id, value] of Object.entries(values)) {
+    const control = document.getElementById(id);
+    if (!control || (control.multiple && !control.selectize)) continue;
+    if (JSON.stringify(valueOf(control)) === JSON.stringify(value)) continue;
+    if (control.selectize) control.selectize.setValue(value, true);
+    else control[control.type === "checkbox" ? "checked" : "value"] = value;
+    const folded = control.closest("details");
+    if (folded && value?.length) folded.open = true;
+  }
+}
+
+$(document).on("change input", ".field [id]", function (event) {
+  if (event.target !== this || this.id !== this.closest(".field").dataset.key) return;
+  if (event.type === "change") return report(this);
+  if (!this.matches("textarea, [type=text]")) return;
+  clearTimeout(typing?.timer);
+  typing = { control: this, timer: setTimeout(() => report(this), 500) };
+});
+
+Shiny.addCustomMessageHandler("answers", ({ taken, values }) => {
+  edits = edits.filter(([number]) => number > taken);
+  answers = values;
+  showAnswers();
+});
+
+// A form that is drawn again keeps the keyboard's place, and its open folds.
+$(document).on("shiny:value", (event) => {
+  const place = event.target, active = document.activeElement;
+  const focused = place.contains?.(active) && active.id, cursor = active?.selectionStart;
+  const open = [...(place.querySelectorAll?.("details[open][id]") ?? [])].map((fold) => fold.id);
+  if (!place.querySelector?.(".field")) return;
+  const old = place.querySelector(".field");
+  const restore = (tries) => {
+    const control = focused && document.getElementById(focused);
+    if (tries && (old.isConnected || (focused && !control))) return setTimeout(restore, 10, tries - 1);
+    for (const id of open) document.getElementById(id)?.setAttribute("open", "");
+    showAnswers();
+    if (!control || document.activeElement !== document.body) return;
+    control.focus({ preventScroll: true });
+    if (typeof cursor === "number") control.setSelectionRange(cursor, cursor);
+  };
+  setTimeout(restore, 0, 50);
+});
+
 Shiny.addCustomMessageHandler("reload", (_) => location.reload());
 
 $(document).on("shiny:disconnected", () => {
