@@ -45,7 +45,7 @@ def test_from_a_file_to_a_script_that_gives_the_same_estimates(user, tmp_path):
     user.tab("Explore")
     user.sees("#explored td", ODD)
     user.tab("Model")
-    user.choose("variables_response", "gain")
+    user.choose("response_response", "gain")
     user.pick("variables_covariates", "scale_dose", ODD)
     user.choose("prior_name", "dp")
     user.type("prior_options_dp_alpha", "0.75")

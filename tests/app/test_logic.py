@@ -12,9 +12,11 @@ from bnpframe import registry
 from bnpframe.errors import warn
 from bnpframe.protocols.plugin import option
 from bnpframe.ui.app import stages
+from bnpframe.ui.app.drafting.draft import Draft
+from bnpframe.ui.app.drafting.recipes import Choice
 from bnpframe.ui.app.fields import Incomplete, Signature, plugin_fields, typed_options
 from bnpframe.ui.app.script import Aside, Fitted, script
-from bnpframe.ui.app.specifying import Mistake, Request, build, compose, fit_ridge
+from bnpframe.ui.app.specifying import Mistake, build, fit_ridge
 from bnpframe.ui.app.stages import Stage
 from bnpframe.ui.app.tasks import attempt
 from bnpframe.ui.values import make_plugin
@@ -106,36 +108,15 @@ def test_edits_that_would_lose_data_are_refused(stage, name, answers, cause):
         change(stage, name, **answers)
 
 
-@pytest.mark.parametrize(
-    ("picks", "formula"),
-    [
-        ({}, "glu ~ 1"),
-        (
-            {"covariates": ("a b",), "groups": ("g", "h"), "slopes": ("a b",)},
-            "glu ~ `a b` + (1 + `a b` | g) + (1 + `a b` | h)",
-        ),
-        ({"groups": ("g", "h"), "nested": True}, "glu ~ 1 + (1 | g/h)"),
-        ({"censoring": "right", "event": "type", "observed": "Yes"}, 'Surv(glu, type == "Yes") ~ 1'),
-        ({"censoring": "right", "event": "npreg", "observed": "1, 3"}, "Surv(glu, np.isin(npreg, [1, 3])) ~ 1"),
-        ({"censoring": "right", "event": ""}, ""),
-        (
-            {"censoring": "bounds", "lower": "L", "upper": "U", "open": "-9999"},
-            "interval(L, U, exact=glu, missing=-9999) ~ 1",
-        ),
-    ],
-)
-def test_the_lists_write_the_formula(stage, picks, formula):
-    assert compose({"response": "glu", "covariates": ()} | picks, stage.frame) == formula
-
-
 def test_nothing_typed_is_run(stage, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    plain = Draft("glu ~ age")
     requests = {
-        "formula": Request(f"glu ~ {CODE}", "", {}),
-        "weights": Request("glu ~ age", CODE, {}),
-        "sigma": Request("glu ~ s(age)", "", {}, sigma=f"s(age, k={CODE})"),
-        "prior": Request("glu ~ age", "", {"prior": ("logit_sticks", {"on": f'"{CODE}"'})}),
-        "kernel": Request("glu ~ age", "", {"kernel": ("student_t", {"df": CODE})}),
+        "formula": Draft(f"glu ~ {CODE}"),
+        "weights": Draft("glu ~ age", weights=CODE),
+        "sigma": Draft("glu ~ age", sigma=CODE),
+        "prior": plain.with_plugin("prior", Choice("logit_sticks", {"on": f'"{CODE}"'})),
+        "kernel": plain.with_plugin("kernel", Choice("student_t", {"df": CODE})),
     }
     for place, request in requests.items():
         with pytest.raises(Mistake) as caught:
@@ -151,7 +132,7 @@ def test_nothing_typed_is_run(stage, tmp_path, monkeypatch):
 def test_the_script_gives_each_fit_the_data_it_had(stage):
     young, old = (change(stage, "keep rows", column="age", test=test, value="30") for test in "<>")
     fits = [
-        Fitted(name, build(part, Request("glu ~ bmi", "", {})).fit(20, 5, chains=1), part.lines)
+        Fitted(name, build(part, Draft("glu ~ bmi")).fit(20, 5, chains=1), part.lines)
         for name, part in (("fit1", young), ("fit2", old))
     ]
     asides = [Aside(stage.lines, "rows = len(data)"), Aside(stage.lines, "every = fit2.predict(data)", needs_fit=True)]

@@ -48,7 +48,9 @@ def build(stage: Stage, draft: Draft) -> Model:
     with blaming("formula"):
         check_shareable(formula, columns=stage.columns)
     with blaming("weights"):
-        check_shareable(formula, weights=weights, sigma=sigma, columns=stage.columns)
+        check_shareable(formula, weights=weights, columns=stage.columns)
+    with blaming("sigma"):
+        check_shareable(formula, sigma=sigma, columns=stage.columns)
     recipe = RECIPES.get(draft.recipe)
     if recipe and (wanted := [need for need in recipe.needs if not getattr(draft, need)]):
         raise Incomplete(f'Choose the {" and the ".join(wanted)}, which the model "{recipe.title}" needs.')
@@ -58,7 +60,7 @@ def build(stage: Stage, draft: Draft) -> Model:
             usual = Choices.resolve(draft.groups, chosen["prior"], "normal", None, None).priors
         chosen["prior"] = usual | {group: _plugin(stage, "prior", choice) for group, choice in own.items()}
     try:
-        return make_model(formula, stage.frame, weights=weights, **chosen, **({"sigma": sigma} if sigma else {}))
+        return make_model(formula, stage.frame, weights=weights, sigma=sigma, **chosen)
     except BnpframeError as error:
         raise Mistake(_culprit(str(error), weights, chosen), str(error)) from None
 
@@ -76,6 +78,8 @@ def _culprit(message: str, weights: str | None, chosen: Mapping[str, Any]) -> st
     """The control that a refusal of the whole model speaks of."""
     if weights and "weight" in message.lower():
         return "weights"
+    if message.startswith("sigma="):
+        return "sigma"
     kernel = chosen.get("kernel")
     if kernel is not None and any(f.name in message and getattr(kernel, f.name) != f.default for f in fields(kernel)):
         return "kernel"

@@ -7,6 +7,7 @@ import click
 
 import bnpframe as bnp
 
+from ...errors import warn
 from ..building import PATIENCE, make_model
 from . import arguments
 
@@ -110,6 +111,8 @@ def fit(
     model = make_model(
         formula, arguments.open_data(data, read)[0], **chosen, sigma=sigma, weights=weights, missing=missing
     )
+    if link is None and formula.lstrip().startswith("Surv("):
+        warn("Under the identity link, predicted times can be negative. Add --link log, or --link identity to keep it.")
     if out:  # what cannot be saved is refused now, not after the run
         on = model._spec.choices.on
         check_shareable(formula, weights=weights, on=on, sigma=sigma, columns=model.data.columns)

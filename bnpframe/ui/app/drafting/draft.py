@@ -62,7 +62,7 @@ class Draft:
                 draft = replace(self, left=Left(value, guess.kind, least=guess.limits[0], most=guess.limits[1]))
                 draft = draft._suited(guess.reason, keep=self.by_hand and not self.left.response)
         elif name == "kind":
-            draft = replace(draft, by_hand=False)._suited("")
+            draft = replace(self, left=Left(left.response, value), by_hand=False)._suited("")
         if draft.left.kind != "count" and self.left.kind == "count":
             draft = draft.with_right(frame, "exposure", "")
         (old, terms), new = wording.sides(draft.formula), draft.left.text(frame)
@@ -99,11 +99,10 @@ class Draft:
         shape = RECIPES[self.recipe].shape if self.recipe and reshape else ""
         old, (response, text) = self.right.terms(), wording.sides(self.formula)
         if before in ("smooths", "trees") and before != shape:
-            right = replace(right, covariates=(*right.covariates, *getattr(right, before)), **{before: ()})
+            right = right.moved(getattr(right, before), before, "covariates")
         if shape in ("smooths", "trees"):
             moved = [name for name in right.covariates if shape == "trees" or _can_smooth(frame, name)]
-            kept = tuple(name for name in right.covariates if name not in moved)
-            right = replace(right, covariates=kept, **{shape: tuple(dict.fromkeys([*getattr(right, shape), *moved]))})
+            right = right.moved(moved, "covariates", shape)
         old += [ROW_INTERCEPTS] * ("intercepts" in (shape, before))
         new = right.terms() + [ROW_INTERCEPTS] * (shape == "intercepts" and not right.groups)
         return replace(self, right=right, formula=_joined(response, wording.edit_terms(text, old, new)))
@@ -178,7 +177,8 @@ class Draft:
     def from_json(cls, saved: Mapping[str, Any]) -> Self:
         parts: dict[str, Any] = {}
         for name, kind in (("left", Left), ("right", Right)):
-            parts[name] = kind(**{k: tuple(v) if isinstance(v, list) else v for k, v in saved[name].items()})
+            given: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in saved[name].items()}
+            parts[name] = kind(**given)
         for name in ("plugins", "term_priors"):
             parts[name] = {slot: Choice(**choice) for slot, choice in saved[name].items()}
         draft = cls(**{**saved, **parts})

@@ -51,6 +51,16 @@ RECIPES = {
         "For many covariates of which few matter. It gives each one's probability of being in the model.",
         coef=Choice("spike_slab"),
     ),
+    "additive": Recipe(
+        "Additive (smooth curves)",
+        "For effects that bend. Each numeric covariate gets a curve whose smoothness is learnt.",
+        shape="smooths",
+    ),
+    "trees": Recipe(
+        "Regression trees (BART)",
+        "For prediction from many covariates, whose curves and interactions are not known.",
+        shape="trees",
+    ),
     "intercepts": Recipe(
         "Mixture of random intercepts",
         "For common slopes, with errors or group effects that are skewed or have several modes.",

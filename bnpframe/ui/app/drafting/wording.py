@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
@@ -137,6 +138,12 @@ class Right:
     groups: tuple[str, ...] = ()
     slopes: tuple[str, ...] = ()
     nested: bool = False
+
+    def moved(self, names: Sequence[str], source: str, target: str) -> "Right":
+        """With these columns taken from one list to another."""
+        lists: dict[str, Any] = {source: tuple(name for name in getattr(self, source) if name not in names)}
+        lists[target] = tuple(dict.fromkeys([*getattr(self, target), *names]))
+        return replace(self, **lists)
 
     def terms(self) -> list[str]:
         fixed = [*map(quote, self.covariates), *self.interactions, *(f"s({quote(name)})" for name in self.smooths)]

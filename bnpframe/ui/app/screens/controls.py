@@ -10,7 +10,7 @@ from shiny import ui
 from .... import registry
 from ....formula import ROWS, quote
 from ..drafting.draft import Draft
-from ..drafting.kinds import KINDS
+from ..drafting.kinds import KINDS, is_continuous
 from ..drafting.recipes import RECIPES, Choice
 from ..drafting.wording import labels_of
 from ..fields import Field, named, option_answer, plugin_fields
@@ -83,7 +83,14 @@ def _term_fields(work: Workspace) -> list[Field]:
     crossed = Field("interactions", "Interactions", "several", named([*pairs, *right.interactions]), (), "none")
     exposures = {"": "none"} | _offer(_numeric(work), [right.exposure])
     exposure = Field("exposure", "Exposure", "choice", exposures, help="The time or size that each count is over.")
-    return [*[crossed] * bool(crossed.choices), *[exposure] * bool(draft.left.kind == "count" or right.exposure)]
+    smooths = _several(work, "smooths", "Smooth curves", _numeric(work))
+    trees = _several(work, "trees", "Trees", work.columns(), "They find thresholds and interactions by themselves.")
+    return [
+        *[crossed] * bool(crossed.choices),
+        smooths,
+        trees,
+        *[exposure] * bool(draft.left.kind == "count" or right.exposure),
+    ]
 
 
 def _grouping_fields(work: Workspace) -> list[Field]:
@@ -98,6 +105,15 @@ def _weight_fields(work: Workspace) -> list[Field]:
     positive = [quote(name) for name in _numeric(work) if (frame[name].dropna() > 0).all()]
     hints = named([*positive, *(f"1/{name}" for name in positive), *(f"1/{name}**2" for name in positive)])
     return [Field("text", "Weights", "text", hints, "", "none", "Precisions: a column, or such as 1/vi.")]
+
+
+def _sigma_fields(draft: Draft) -> list[Field]:
+    if not (draft.sigma or is_continuous(draft.plugins["link"].name, draft.plugins["kernel"].name)):
+        return []
+    right = draft.right
+    used = list(map(quote, dict.fromkeys([*right.covariates, *right.smooths, *right.trees])))
+    hints = named([*used, " + ".join(used), *(f"s({name})" for name in used), f"bart({', '.join(used)})"] * bool(used))
+    return [Field("text", "The spread depends on", "text", hints, "", "nothing", "Terms, such as x + s(z).")]
 
 
 def _with_option(choice: Choice, each: Field, value: Any) -> Choice:
@@ -166,6 +182,8 @@ def serve(page: Page) -> None:
     formula = _Part(work, lambda draft, _: draft.formula, lambda draft, _, text: draft.with_formula(work.frame(), text))
     hint = "The lists edit this, and so can you. What you type stays."
     page.form("formula", lambda: [Field("text", "Formula", "area", {}, "", "y ~ x + (1 | group)", hint)], store=formula)
+    sigma = _Part(work, lambda draft, _: draft.sigma, lambda draft, _, text: replace(draft, sigma=text))
+    page.form("sigma", lambda: _sigma_fields(work.draft()), store=sigma)
     for kind in PLUGINS:
         _serve_plugin(page, kind)
     own = _Part(work, _term_prior, _with_term_prior)

@@ -33,6 +33,7 @@ def layout() -> Tag:
         kind: ui.div(
             *(slot(f"{kind}{part}") for part in ("", "_about", "_options", "_notice")),
             slot("term_priors") if kind == "prior" else None,
+            [slot("sigma"), slot("sigma_notice")] if kind == "kernel" else None,
             class_="plugin",
         )
         for kind in controls.PLUGINS
@@ -91,7 +92,7 @@ def serve(page: Page) -> None:
             str(error) if isinstance(error, Incomplete) else "The equations return when the mistake is mended."
         )
 
-    for place in ("formula", "weights", *controls.PLUGINS):
+    for place in ("formula", "weights", "sigma", *controls.PLUGINS):
         page.fill(f"{place}_notice", partial(notice, place))
     page.fill("equations", equations)
 

@@ -36,7 +36,6 @@ _FUNCTIONALS = {
     "hazard": "Hazard",
     "cumhazard": "Cumulative hazard",
     "prob": "Probability of each category, count or limit",
-    "rmst": "Restricted mean survival time",
 }
 _OTHERS = {
     "mean": "at their means",
@@ -76,7 +75,6 @@ def _option_fields(mode: str, what: str) -> list[Field]:
     found += [Field("y", "Values of the response", "text", placeholder="its range, or such as 0:5:100")] * (
         what in (*AT_VALUES, "prob")
     )
-    found += [Field("y", "Up to the time", "text", required=True)] * (what == "rmst")
     if mode != "predict":
         found.append(
             Field("others", "Other covariates", "choice", _OTHERS, "mean" if mode == "effects" else "marginal")
