@@ -25,7 +25,7 @@ from .samplers.gaussian.coefficients import select_and_draw, select_reversibly
 from .samplers.hyperparameters import log_hyperprior
 from .samplers.linalg import draw_gaussian
 from .samplers.polya_gamma import polya_gamma
-from .samplers.special import log_logistic, log_normal_between, log_normal_cdf, log_rising
+from .samplers.special import log_logistic, log_normal_between, log_normal_cdf, log_rising, quick_exp, quick_log1p
 from .samplers.sticks.collapsed_reallocation import Mixture, try_tags, weigh_partition
 from .samplers.variates import draw_gamma, inverse_gaussian, truncated_normal
 
@@ -78,6 +78,8 @@ __all__ = [
     "option",
     "plot_axes",
     "polya_gamma",
+    "quick_exp",
+    "quick_log1p",
     "select_and_draw",
     "select_reversibly",
     "support",

@@ -8,7 +8,7 @@ from typing import Any
 
 from numba.core import types
 
-from ..engine.jit import FLOAT, VECTOR, Callback, generate
+from ..engine.jit import FLOAT, MATRIX, VECTOR, Callback, generate
 from ..samplers.observation import likelihoods
 from . import noise
 from .binding import bind, title
@@ -28,6 +28,13 @@ SMOOTH, KINKED = 0.01, 0.25
 class RowLikelihood:
     value: Callback
     expansion: Callback
+
+    @property
+    def all_rows(self) -> Callback:
+        arguments = "data, eta, precision, options, out"
+        source = f"def generated({arguments}):\n    expand_each(function, {arguments})"
+        function = generate(source, {"expand_each": likelihoods.expand_each, "function": self.expansion.function})
+        return Callback(function, types.none(MATRIX, VECTOR, VECTOR, VECTOR, MATRIX), self.expansion.owner)
 
 
 def _callback(plugin: Plugin, result: Any, expression: str, **references: Any) -> Callback:

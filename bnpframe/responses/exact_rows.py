@@ -16,7 +16,8 @@ def declare(plan: Plan, likelihood: RowLikelihood, shaped_by: Plugin, n_rows: in
     own = plan.scope("kernel")
     declare_parameters(shaped_by, own)
     plan.constant(observation_options=own["options"], kernel_hyperpriors=own["hyperpriors"])
-    plan.constant(row_likelihood=likelihood.value, row_expansion=likelihood.expansion)
+    plan.constant(row_likelihood=likelihood.value, row_expansion=likelihood.expansion, expand_rows=likelihood.all_rows)
+    plan.state(row_precisions=np.ones(n_rows), expanded=np.zeros((2, n_rows)))
     plan.state(target=np.zeros(n_rows), precision=np.ones(n_rows))
 
 

@@ -28,6 +28,17 @@ def quick_exp(x: float) -> float:
 
 
 @inlined
+def quick_log1p(x: float) -> float:
+    """log(1 + x) for a finite x >= 0, to a relative 1e-15. Unlike libm's, it vectorizes."""
+    twos = (np.float64((1 + x) * math.sqrt(2)).view(np.int64) >> 52) - 1023
+    power = np.int64((twos + 1023) << 52).view(np.float64)
+    ratio = (x + (1 - power)) / (x + (1 + power))  # log((1 + x) / power) = 2 atanh(ratio)
+    s = ratio * ratio
+    series = 2 / 9 + s * (2 / 11 + s * (2 / 13 + s * (2 / 15 + s * (2 / 17 + s * (2 / 19)))))
+    return np.int32(twos) * LOG_TWO + ratio * (2 + s * (2 / 3 + s * (2 / 5 + s * (2 / 7 + s * series))))
+
+
+@inlined
 def vector_exp(x: Vector) -> Vector:
     """As `quick_exp`, to a relative 1e-11."""
     x = if_less(x, 700.0, x, 700.0)

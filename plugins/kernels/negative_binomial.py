@@ -4,7 +4,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from bnpframe.sdk import CountKernel, Hyper, InverseGamma, Rng, compiled, log_rising, option
+from bnpframe.sdk import CountKernel, Hyper, InverseGamma, Rng, compiled, log_rising, option, quick_exp, quick_log1p
 
 from .poisson import GREATEST_ETA
 
@@ -25,10 +25,10 @@ class NegativeBinomial(CountKernel):
     @staticmethod
     @compiled
     def expand(y: float, eta: float, shape: float) -> tuple[float, float, float]:
-        mean = math.exp(min(eta, 600.0))
+        mean = quick_exp(min(eta, 600.0))
         damping = shape / (shape + mean)
         return (
-            y * eta - (y + shape) * math.log1p(mean / shape),
+            y * eta - (y + shape) * quick_log1p(mean / shape),
             (y - mean) * damping,
             mean * damping**2 * (1 + y / shape),
         )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from bnpframe.sdk import CountKernel, Rng, compiled
+from bnpframe.sdk import CountKernel, Rng, compiled, quick_exp
 
 GREATEST_ETA = 40.0
 """Means are held below exp(40), which is near the greatest that numpy can draw a count for."""
@@ -22,7 +22,7 @@ class Poisson(CountKernel):
     @staticmethod
     @compiled
     def expand(y: float, eta: float) -> tuple[float, float, float]:
-        mean = math.exp(min(eta, 700.0))
+        mean = quick_exp(eta)
         return y * eta - mean, y - mean, mean
 
     def tails(self, y: np.ndarray, eta: np.ndarray, upper: bool, **parameters: np.ndarray) -> np.ndarray:

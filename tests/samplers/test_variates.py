@@ -5,7 +5,15 @@ from scipy import special, stats
 from bnpframe.engine.jit import compiled
 from bnpframe.samplers import polya_gamma as staircase
 from bnpframe.samplers.special import quick_exp
-from bnpframe.sdk import draw_gamma, inverse_gaussian, log_normal_between, log_normal_cdf, polya_gamma, truncated_normal
+from bnpframe.sdk import (
+    draw_gamma,
+    inverse_gaussian,
+    log_normal_between,
+    log_normal_cdf,
+    polya_gamma,
+    quick_log1p,
+    truncated_normal,
+)
 
 
 @compiled
@@ -60,3 +68,8 @@ def test_special_functions():
     np.testing.assert_allclose(
         between, stats.norm.logpdf(x + 0.25) - stats.truncnorm.logpdf(x + 0.25, x, x + 0.5), rtol=1e-10
     )
+
+
+def test_the_quick_logarithm():
+    x = np.r_[0.0, 10 ** np.random.default_rng(0).uniform(-20, 20, 2000), 1e300, np.linspace(0, 3, 301)]
+    np.testing.assert_allclose([quick_log1p(each) for each in x], np.log1p(x), rtol=2e-15)

@@ -9,7 +9,7 @@ atoms are independent, so each is kept or refused on its own.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -92,14 +92,12 @@ def _propose(rng: Rng, effects: Effects, work: AtomWork, at: Expansion) -> None:
 
 
 @bare
-def move_atoms(
-    rng: Rng, rows: ExactRows, row_expansion: Any, at: Expansion, effects: Effects, work: AtomWork, adapting: Array
-) -> None:
+def move_atoms(rng: Rng, rows: ExactRows, at: Expansion, effects: Effects, work: AtomWork, adapting: Array) -> None:
     """Each atom given beta and T, by Metropolis-adjusted Langevin. `at` must hold the present state."""
     q, moves, proposed = len(effects.z), work.atom_moves, work.atom_work[:, PROPOSED]
     atom_gradients(effects, effects.atoms, work.factor, work.cov_inverse, at.slopes[0], work.atom_work, GRADIENT)
     _propose(rng, effects, work, at)
-    expand(rows, row_expansion, at, 1)
+    expand(rows, at, 1)
     atom_gradients(effects, proposed, work.factor, work.cov_inverse, at.slopes[1], work.atom_work, GRADIENT)
     for i, k in enumerate(effects.slot):
         moves[k, GAIN] += at.log_likelihoods[1, i] - at.log_likelihoods[0, i]
@@ -122,7 +120,6 @@ def move_atoms(
 def stretch_atoms(
     rng: Rng,
     rows: ExactRows,
-    row_expansion: Any,
     at: Expansion,
     effects: Effects,
     prior: CovariancePrior,
@@ -139,7 +136,7 @@ def stretch_atoms(
             now += at.log_likelihoods[0, i]
         described = describe_stretch(a, prior, covariance)
         gain = log_stretch_prior(log_stretch, described) - log_stretch_prior(0.0, described)
-        kept = accept(rng, gain + expand(rows, row_expansion, at, 1) - now)
+        kept = accept(rng, gain + expand(rows, at, 1) - now)
         if adapting[0]:
             stretch_steps[a] = min(stretch_steps[a] * math.exp(0.1 * (kept - STRETCH_ACCEPTANCE)), 3.0)
         if kept:

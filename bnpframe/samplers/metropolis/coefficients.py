@@ -11,7 +11,7 @@ needed.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -139,7 +139,6 @@ def judge(rng: Rng, pseudo: Pseudo, beta: Array, log_target: float, adapting: Ar
 def draw_pseudo_observation(
     rng: Rng,
     rows: ExactRows,
-    row_expansion: Any,
     at: Expansion,
     predictor: Array,
     fixed: Fixed,
@@ -158,7 +157,7 @@ def draw_pseudo_observation(
             gram[a, b] /= k
     cholesky(root, p)
     copy(predictor, at.eta[0])
-    log_target = expand(rows, row_expansion, at, 0) + _differentiate(fixed, effects, shear, at.slopes[0], pseudo)
+    log_target = expand(rows, at, 0) + _differentiate(fixed, effects, shear, at.slopes[0], pseudo)
     observe(rng, pseudo, fixed.beta, log_target, score)
 
 
@@ -190,7 +189,6 @@ def _follow(fixed: Fixed, effects: Effects, shear: Shear, old_beta: Array, at: E
 def correct_coefficients(
     rng: Rng,
     rows: ExactRows,
-    row_expansion: Any,
     at: Expansion,
     fixed: Fixed,
     effects: Effects,
@@ -200,7 +198,7 @@ def correct_coefficients(
 ) -> None:
     """Keep the beta that the prior's step drew, or take back the old one, by the Metropolis ratio given u."""
     _follow(fixed, effects, shear, pseudo.old_beta, at)
-    log_target = expand(rows, row_expansion, at, 1) + _differentiate(fixed, effects, shear, at.slopes[1], pseudo)
+    log_target = expand(rows, at, 1) + _differentiate(fixed, effects, shear, at.slopes[1], pseudo)
     if judge(rng, pseudo, fixed.beta, log_target, adapting):
         for i in range(at.eta.shape[1]):
             adopt(at, i)

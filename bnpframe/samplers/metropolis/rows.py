@@ -12,15 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engine.jit import bare
+from ...engine.jit import bare, vectorized
 from ...engine.plan import Phase, Plan
 from ..arrays import Array, Rng, Waist
 from ..hyperparameters import learn
+from ..linalg import copy
 
 FRESH_PASSES, MEMORY = 20, 50
 """The first passes take the curvature as it is, while the chain finds its way. Later ones average about this many."""
 
-OPTIONS_CHANCE = 0.4
+OPTIONS_CHANCE = 0.75
 """That a pass updates the kernel's options, which costs as much as all its other steps. A tuning choice."""
 
 LEAST_CURVATURE = 1e-8
@@ -33,6 +34,9 @@ class ExactRows(NamedTuple):
     sigma2: Array
     owner: Array
     observation_options: Array
+    expand_rows: Any
+    row_precisions: Array
+    expanded: Array
 
 
 class Expansion(NamedTuple):
@@ -50,18 +54,24 @@ def declare(plan: Plan, n_rows: int) -> None:
     plan.step(stop_adapting, Phase.KEEP)
 
 
+@vectorized
+def _evaluate(rows: ExactRows, eta: Array) -> float:
+    """Fill `expanded` with each row's log likelihood and slope. Returns the log likelihood."""
+    for i in range(eta.size):
+        rows.row_precisions[i] = rows.row_weights[i] / rows.sigma2[rows.owner[i]]
+    rows.expand_rows(rows.row_data, eta, rows.row_precisions, rows.observation_options, rows.expanded)
+    total = 0.0
+    for i in range(eta.size):
+        total += rows.expanded[0, i]
+    return total
+
+
 @bare
-def expand(rows: ExactRows, row_expansion: Any, at: Expansion, which: int) -> float:
+def expand(rows: ExactRows, at: Expansion, which: int) -> float:
     """Evaluate every row at `at.eta[which]`. Returns the log likelihood."""
-    data, total = rows.row_data, 0.0
-    for i in range(data.shape[1]):
-        precision = rows.row_weights[i] / rows.sigma2[rows.owner[i]]
-        value, slope, _ = row_expansion(
-            data[0, i], data[1, i], data[2, i], at.eta[which, i], precision, rows.observation_options
-        )
-        at.log_likelihoods[which, i] = value
-        at.slopes[which, i] = slope
-        total += value
+    total = _evaluate(rows, at.eta[which])
+    copy(rows.expanded[0], at.log_likelihoods[which])
+    copy(rows.expanded[1], at.slopes[which])
     return total
 
 
@@ -104,11 +114,8 @@ def stop_adapting(adapting: Array) -> None:
 
 @bare
 def _log_likelihood(options: Array, context: Any) -> float:
-    rows, row_likelihood, predictor, log_constant, distinct = context
-    data, total = rows.row_data, 0.0
-    for i in range(predictor.size):
-        precision = rows.row_weights[i] / rows.sigma2[rows.owner[i]]
-        total += row_likelihood(data[0, i], data[1, i], data[2, i], predictor[i], precision, options)
+    rows, predictor, log_constant, distinct = context
+    total = _evaluate(rows, predictor)
     for d in range(distinct.shape[1]):
         total += distinct[1, d] * log_constant(distinct[0, d], options)
     return total
@@ -118,7 +125,6 @@ def _log_likelihood(options: Array, context: Any) -> float:
 def learn_options(
     rng: Rng,
     rows: ExactRows,
-    row_likelihood: Any,
     predictor: Array,
     log_constant: Any,
     distinct_counts: Array,
@@ -128,7 +134,7 @@ def learn_options(
 
     The term that the callbacks leave out is added for each of the `distinct_counts`: their values, and how many rows.
     """
-    context = (rows, row_likelihood, predictor, log_constant, distinct_counts)
+    context = (rows, predictor, log_constant, distinct_counts)
     if rng.random() < OPTIONS_CHANCE:
         learn(rng, _log_likelihood, rows.observation_options, hyperpriors, context)
 

@@ -66,6 +66,13 @@ def differences(
 
 
 @template
+def expand_each(function: Any, data: Array, eta: Array, precision: Array, options: Array, out: Array) -> None:
+    """The rows' log likelihoods and slopes in one call, so that a simple `function` can be vectorized."""
+    for i in range(eta.size):
+        out[0, i], out[1, i], _ = function(data[0, i], data[1, i], data[2, i], eta[i], precision[i], options)
+
+
+@template
 def left_out(log_pmf: Any, expand: Any, y: float, options: Array) -> float:
     eta = math.log(y + 1)
     return log_pmf(y, eta, options) - expand(y, eta, options)[0]
