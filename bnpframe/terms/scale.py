@@ -20,8 +20,8 @@ from .function import FunctionValues, as_drawn
 from .metropolis_block import declare_backups
 from .smooth_set import CurveSet
 
-ROUNDS = 2
-"""Of the Metropolis move in each pass. Two make about one effective draw."""
+LEAST_ROUNDS, MOST_ROUNDS, COEFFICIENTS_PER_ROUND = 2, 6, 8
+"""Of the Metropolis move in each pass. More coefficients take shorter steps. The numbers were timed."""
 
 
 def _covariates(design: Design) -> np.ndarray:
@@ -57,8 +57,10 @@ class ScalePart(AdditiveTerm):
         plan.constant(prior_precision=np.diag(self.prior_sd**-2.0), prior_mean=np.zeros(p), prior_scale=np.ones(1))
         backups = declare_backups(plan, curves.changed)
 
+        rounds = min(LEAST_ROUNDS + len(plan["beta"].value) // COEFFICIENTS_PER_ROUND, MOST_ROUNDS)
+
         def add_steps() -> None:
-            for _ in range(ROUNDS):
+            for _ in range(rounds):
                 plan.step(log_scale.observe_log_scale, Phase.EFFECTS)
                 for backup in backups:
                     backup.step(coefficients.back_up, Phase.EFFECTS)
