@@ -1,5 +1,7 @@
 """What the draws of one fit can answer."""
 
+import copy
+import inspect
 from functools import cached_property
 from typing import Any, Self
 
@@ -19,9 +21,11 @@ from ..fitting.fit import Fit
 from ..io.summary import Summary
 from ..predict import clusters, mixing
 from ..predict.simulation import simulate
+from . import meta_analysis
 from .average_effects import AverageEffects, for_summary
 from .estimates import Estimates
 from .export import as_tree
+from .groups import group_effects
 from .summary import as_tables, summarize
 
 
@@ -33,7 +37,7 @@ class Answers(Estimates):
 
     @cached_property
     def _quantities(self) -> list[quantities.Quantity]:
-        leading = self._effects.found if self._effects else []
+        leading = meta_analysis.quantities(self._fit) + (self._effects.found if self._effects else [])
         return leading + quantities.quantities(self._fit, self.posterior)
 
     @cached_property
@@ -67,6 +71,18 @@ class Answers(Estimates):
         ]
         return found + self._fit.model.response.cautions(self._fit)
 
+    def _in_labels(self) -> Self:
+        """For plots and the command line: ordered categories stand for their labels, if those are numbers."""
+        if (response := self._fit.model.response.in_labels()) is self._fit.model.response:
+            return self
+        fit, twin = copy.copy(self._fit), object.__new__(type(self))
+        fit.model = copy.copy(fit.model)
+        fit.model.response = response
+        cached = {name for name, _ in inspect.getmembers(type(self), lambda each: isinstance(each, cached_property))}
+        vars(twin).update({name: value for name, value in vars(self).items() if name not in cached})
+        twin._fit, twin._fits = fit, [fit]
+        return twin
+
     def _checked(self, prefix: str = "") -> Self:
         if not self.converged:
             warn(prefix + self._verdict.text, ConvergenceWarning)
@@ -95,9 +111,9 @@ class Answers(Estimates):
 
     @property
     def resid(self) -> pd.Series:
-        """The response less `fittedvalues`. Categories count from 0, and a censored row has none."""
+        """The response less `fittedvalues`. Categories count as their scores, and a censored row has none."""
         model = self._fit.model
-        return criteria.by_row(model.design, model.response.observed.values - self._fitted[model.design.kept], "resid")
+        return criteria.by_row(model.design, model.response.values - self._fitted[model.design.kept], "resid")
 
     @cached_property
     def _quantile_residuals(self) -> np.ndarray:
@@ -111,6 +127,7 @@ class Answers(Estimates):
     @property
     def resid_std(self) -> pd.Series:
         """Residuals over their predictive sd, on the log scale under the log link. Beyond 2, a row is an outlier."""
+        self._fit.model.response.warn_if_miscounted()
         return criteria.by_row(self._fit.model.design, self._residuals.standardized, "resid_std")
 
     @property
@@ -123,6 +140,10 @@ class Answers(Estimates):
         """The groups' posterior mean effects: a frame, or a dict of them if there are several factors."""
         found = {term.group: term.mean_effects(self._fit) for term in self._fit.model.bars if not term.design.over_rows}
         return next(iter(found.values())) if len(found) == 1 else found
+
+    def group_effects(self, group: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Each group's departure from the coefficients, with its `sd` and interval: a row for each group and coef."""
+        return group_effects(self._fit, self.posterior, group, level)
 
     @property
     def cov_re(self) -> Any:

@@ -47,6 +47,8 @@ class AverageEffects:
         quantity = response.quantity_name(what) or f"{what} of {response.observed.name}"
         quantity = quantity if quantity.startswith("P(") else f"the {quantity[0].lower()}{quantity[1:]}"
         text = f"Average effects are changes in {quantity}, averaged over the rows: {', '.join(kinds)}."
+        if response.setting.weights is not None and what not in ("mean", "median"):
+            text += " They are for a row of the median weight."
         if coarse:
             text += f" Slopes in {', '.join(coarse)} are taken over a fifth of an sd either way."
         return f"{text} {HEAVY_TAILS}" if any(each.heavy_tailed for each in self.found) else text

@@ -18,6 +18,8 @@ from ..predict import contrasts, effects, prediction
 from ..predict.changes import changes
 from ..predict.functionals import read_functional
 from ..predict.populations import subgroup_names
+from ..predict.prediction import UNSTATED
+from ..responses.functionals import Functional
 from . import average_effects as averages
 from .summary import check_alpha, coefficients_caveat
 
@@ -83,6 +85,12 @@ class Estimates(ABC):
         """Estimates with their 95% Monte Carlo half-widths (`_mcw`), the CUSUM index, R-hat, and bulk and tail ESS."""
         return monte_carlo.table(scalars(self.posterior, names))
 
+    def _functional(self, what: str | None, y: Any, q: Any, latent: bool) -> Functional:
+        found = read_functional(self._fits[0].model.response, what, y, q, latent)
+        if not found.latent and found.name in ("mean", "median", "quantile", "variance"):
+            found.response.warn_if_miscounted()
+        return found
+
     def predict(
         self,
         data: Any = None,
@@ -91,18 +99,19 @@ class Estimates(ABC):
         y: Any = None,
         q: Any = None,
         groups: str = "known",
-        weight: Any = 1,
+        weight: Any = UNSTATED,
         latent: bool = False,
         level: float = 0.95,
         draws: bool = False,
     ) -> xr.Dataset:
         """A functional of each row's predictive distribution: `estimate`, `lower` and `upper`.
 
-        `what` is mean, median, variance, quantile (at `q`), pdf, cdf, survival, hazard, cumhazard (at `y`), or prob.
-        A known group uses its own effect; an unseen one, or `groups="new"`, integrates over G. `weight` is the rows'
-        precision. `latent=True` describes the latent response, and `draws=True` adds the functional in each draw.
+        `what` is mean, median, variance, quantile (at `q`), pdf, cdf, survival, hazard, cumhazard, rmst (at `y`), or
+        prob. A known group uses its own effect; an unseen one, or `groups="new"`, integrates over G. `weight` is the
+        rows' precision, and `np.inf` leaves the error out. `latent=True` describes the latent response, and
+        `draws=True` adds the functional in each draw.
         """
-        functional = read_functional(self._fits[0].model.response, what, y, q, latent)
+        functional = self._functional(what, y, q, latent)
         with judging(self._fits, "these predictions") as watch:
             return prediction.predict(self._fits, data, functional, groups, weight, level, draws, watch)
 
@@ -114,7 +123,7 @@ class Estimates(ABC):
         *,
         y: Any = None,
         q: Any = None,
-        weight: float = 1,
+        weight: float = UNSTATED,
         latent: bool = False,
         level: float = 0.95,
         draws: bool = False,
@@ -124,7 +133,7 @@ class Estimates(ABC):
         `others` treats the remaining covariates: at their "mean" or at "zero"; the functional averaged over the rows
         ("partial") or over k-means centres ("clustered"); or the functional of the averaged law ("marginal").
         """
-        functional = read_functional(self._fits[0].model.response, what, y, q, latent)
+        functional = self._functional(what, y, q, latent)
         with judging(self._fits, "these effects") as watch:
             return effects.effects(self._fits, focal, functional, others, weight, level, draws, watch)
 
@@ -142,7 +151,7 @@ class Estimates(ABC):
         by: str | Sequence[str] | None = None,
         data: Any = None,
         compare: str = "difference",
-        weight: float = 1,
+        weight: float = UNSTATED,
         latent: bool = False,
         level: float = 0.95,
         draws: bool = False,
@@ -153,7 +162,7 @@ class Estimates(ABC):
         `at` holds further covariates at given values. `data` gives the rows to average over, such as the treated,
         and `by` splits the rows into subgroups. The other arguments are those of `effects`.
         """
-        functional = read_functional(self._fits[0].model.response, what, y, q, latent)
+        functional = self._functional(what, y, q, latent)
         question = contrasts.Question(covariate, a, b, at, others, by, data, compare, weight)
         with judging(self._fits, "this contrast") as watch:
             return contrasts.contrast(self._fits, question, functional, level, draws, watch)
@@ -175,7 +184,7 @@ class Estimates(ABC):
         baseline. `data` gives other rows to average over, and `by` splits the rows into subgroups.
         """
         prediction.check_level(level)
-        functional, names = read_functional(self._fits[0].model.response, what, y, q, False), subgroup_names(by)
+        functional, names = self._functional(what, y, q, False), subgroup_names(by)
         found = [
             averages.work_out(fit, changes(fit, covariates, functional.stepwise), functional, data, names)
             for fit in self._fits

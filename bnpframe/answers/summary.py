@@ -16,6 +16,7 @@ from ..formula import INTERCEPT
 from ..formula.encoder import WEIGHTS
 from ..io.summary import Summary, format_number
 from ..protocols.binding import name_of
+from . import meta_analysis
 from .average_effects import SECTION, AverageEffects
 
 
@@ -62,7 +63,7 @@ def summarize(
     title: str = "Bayesian regression",
 ) -> Summary:
     """`notes` are the verdict and any cautions."""
-    meaning = [effects.note()] if effects and effects.found else []
+    meaning = meta_analysis.notes(fit) + ([effects.note()] if effects and effects.found else [])
     if effects and not fit.model.hides_effects:
         meaning += filter(None, [coefficients_caveat(fit.model)])
     return Summary(title, _facts(fit, chains) + _statistics(fit, statistics), tables, [*notes, *meaning, *_notes(fit)])

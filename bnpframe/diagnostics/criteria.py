@@ -124,11 +124,11 @@ def log_score(fit: Fit, data: Any) -> pd.Series:
     return by_row(design, np.concatenate([np.empty(0), *scores]), "log_score")
 
 
-def pointwise(fit: Fit, own_cluster: bool = False) -> pd.DataFrame:
+def pointwise(fit: Fit, own_cluster: bool = False, design: Design | None = None) -> pd.DataFrame:
     """For each kept row: the log predictive density in sample, and three estimates of it out of sample."""
     pieces = [
         np.column_stack([log_mean(logs), -log_mean(-logs), logs.var(axis=1), *leave_one_out(logs)])
-        for logs in log_likelihood(fit, fit.model.design, own_cluster)
+        for logs in log_likelihood(fit, design or fit.model.design, own_cluster)
     ]
     return pd.DataFrame(np.concatenate(pieces), columns=["lppd", "log_cpo", "p_waic", "elpd", "pareto_k"])
 

@@ -34,13 +34,19 @@ class Effect:
     """Whether a few draws would rule its mean and sd."""
 
 
+def typical_weight(fit: Fit) -> float:
+    """Effects on the spread are those for a row of this precision."""
+    return float(np.median(fit.model.response.weights))
+
+
 def average_effect(fit: Fit, change: Change, functional: Functional, rows: pd.DataFrame, share: float) -> Effect:
     """`share` is its part of the table's work. Past that the draws are thinned, and then the rows are sampled."""
     first, counts = distinct_rows(rows.drop(columns=change.covariate) if change.levels else rows)
     order = np.random.default_rng(0).permutation(len(first))
     counts = counts[order]
     after, before, step = change.apply(fit.spec.encoder, rows.iloc[first[order]])
-    queries = [Query(fit, design, 1.0) for design in (after, before)]
+    weight = typical_weight(fit)
+    queries = [Query(fit, design, weight) for design in (after, before)]
     width = max(query.width(functional.from_moments) for query in queries)
     available = np.arange(0, fit.draws, max(query.stride for query in queries))
     least = min(max(-(-LEAST_DRAWS // fit.chains), LEAST_IN_CHAIN), len(available))
@@ -76,14 +82,16 @@ def _difference(
 ) -> np.ndarray:
     """Weighted sums of the first rows' differences, one for each row of `weights`."""
     size = weights.shape[1]
-    after, before = (Predictor(Query(fit, design.take(np.arange(size)), 1.0), positions) for design in designs)
+    after, before = (
+        Predictor(Query(fit, design.take(np.arange(size)), typical_weight(fit)), positions) for design in designs
+    )
 
     def total(chunk: slice) -> np.ndarray:
         with np.errstate(invalid="ignore"):  # a heavy tail may be infinite on both sides
             differences = functional(RowLaws(after, chunk))[1] - functional(RowLaws(before, chunk))[1]
             return np.tensordot(weights[:, chunk], differences, 1)
 
-    pieces = list(chunks(size, after.draws * (width + 2 * len(functional.points))))
+    pieces = list(chunks(size, after.draws * (width + functional.size)))
     return sum(budget.in_parallel(total, pieces), np.zeros(()))
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import special
 
 from ..engine.jit import compiled
-from ..errors import BnpframeError, did_you_mean
+from ..errors import BnpframeError, did_you_mean, warn
 from ..fitting.fit import Fit
 from ..samplers.arrays import Array
 from ..terms.mixture import MixtureTerm
@@ -106,6 +106,12 @@ def partition(fit: Fit, term: MixtureTerm, loss: str) -> pd.Series:
     labels = np.ascontiguousarray(drawn.T)
     losses = [_descend(labels, estimate, gain, room) for estimate in estimates]
     best = estimates[int(np.argmin(losses))]
+    if best.min() == best.max() and np.median(occupied := fit[f"{term.scope}.count"]) > 1:
+        warn(
+            f"The best single partition has one cluster, although the draws have {occupied.mean():.1f} on average. Those "
+            "overlap or are small, and hold other units in each draw: they shape the distribution, and are no distinct "
+            "groups. coclustering() shows any weak structure."
+        )
     by_size = np.argsort(np.argsort(-np.bincount(best), kind="stable"))
     found = pd.Series(by_size[best], term.design.levels, name="cluster")
     return found if term.design.over_rows else found.rename_axis(term.group)
@@ -134,9 +140,9 @@ def _own_atoms(fit: Fit, term: MixtureTerm) -> dict[str, np.ndarray]:
 
 
 def _numeric_data(fit: Fit) -> pd.DataFrame:
-    """The response unless it is censored, with categories counted from 0, and the covariates that are numbers."""
+    """The response unless it is censored, with categories as their scores, and the covariates that are numbers."""
     observed, encoder = fit.model.response.observed, fit.spec.encoder
     data = encoder.table[list(encoder.covariates)].select_dtypes(["number", "bool"]).astype(float)
     if observed.exact.all():
-        data.insert(0, fit.model.response.recorded.name, observed.lower, allow_duplicates=True)
+        data.insert(0, fit.model.response.recorded.name, fit.model.response.values, allow_duplicates=True)
     return data

@@ -18,7 +18,7 @@ from ..responses.laws import chunks
 from . import budget
 from .background import Background, background, levels_of
 from .laws import AveragedLaw, RowLaws, pooled
-from .prediction import band, check_level, read_weight, to_dataset
+from .prediction import band, check_level, check_spread, read_weight, to_dataset
 from .predictor import Predictor, Query
 
 ENCODED_ROWS = 100_000
@@ -91,6 +91,8 @@ def evaluate(
 
     step = max(1, ENCODED_ROWS // max(len(rest.table) for rest in backgrounds))
     first = rows_at(grid.iloc[:step])
+    if positions is None:
+        check_spread(first[0], functional, weight)
     width = max(each.width(functional.from_moments) for each in first)
     profiles = max(len(rest.shares) for rest in backgrounds)
     # A focal group may be a known one only in a later block, and its effects may have been thinned.
@@ -105,7 +107,7 @@ def evaluate(
     def block(start: int) -> Values:
         rows = rows_at(grid.iloc[start : start + step]) if start else first
         predictors = [Predictor(each, positions) for each in rows]
-        return combine(predictors, backgrounds, functional, draws * (width + 2 * points))
+        return combine(predictors, backgrounds, functional, draws * (width + functional.size))
 
     return _joined(budget.in_turn(block, range(0, len(grid), step))), positions
 

@@ -6,6 +6,7 @@ from ..errors import BnpframeError, did_you_mean
 from ..responses import Response
 from ..responses.functionals import MOMENTS, NAMES, Functional
 from ..responses.grids import numbers
+from ..responses.restricted_mean import RestrictedMean
 
 DEFAULT_QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 
@@ -26,6 +27,8 @@ def read_functional(response: Response, what: str | None, y: Any, q: Any, latent
         raise BnpframeError(f"what={name!r} is not a functional. {did_you_mean(name, NAMES)}")
     if q is not None and name != "quantile":
         raise BnpframeError(f"q= has no part in what={name!r}. Use what='quantile', or leave q= out.")
+    if name == "rmst":
+        return RestrictedMean.of(response, y, latent)
     levels = numbers(DEFAULT_QUANTILES if q is None else q, "q") if name == "quantile" else None
     if levels is not None and not ((levels > 0) & (levels < 1)).all():
         raise BnpframeError(f"q= must lie strictly between 0 and 1, not {q!r}.")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import BnpframeError, did_you_mean
+from ..errors import BnpframeError, did_you_mean, warn
 from ..fitting.fit import Fit
 from ..formula import Design, Encoder
 from ..io.tables.columns import load_frame
@@ -18,6 +18,17 @@ from ..responses.laws import chunks
 from . import budget
 from .laws import RowLaws, pooled
 from .predictor import Predictor, Query
+
+ERRORLESS = 1e20
+"""An infinite weight stands for this many times the greatest fitted one, which leaves the laws continuous."""
+
+
+class _Unstated(int):
+    pass
+
+
+UNSTATED = _Unstated(1)
+"""The default of `weight`, which can be told from a 1 that was meant."""
 
 
 def encode(fit: Fit, data: Any, groups: str = "known", *, response: bool = False, weights: bool = False) -> Design:
@@ -56,10 +67,30 @@ def read_weight(fit: Fit, weight: Any, kept: np.ndarray) -> np.ndarray:
         values = np.broadcast_to(np.asarray(weight, dtype=float), len(kept))[kept]
     except (TypeError, ValueError):
         values = np.array([np.nan])
+    response = fit.model.response
+    if response.has_scale:
+        values = np.where(np.isposinf(values), ERRORLESS * response.weights.max(), values)
     if not (np.isfinite(values) & (values > 0)).all():
         raise BnpframeError(f"weight is a precision: a positive number, or one for each row, not {weight!r:.60}.")
-    fit.model.response.check_weights(values)
+    response.check_weights(values)
     return values
+
+
+def check_spread(rows: Query, functional: Functional, weight: Any) -> None:
+    """Of a functional that depends on the weight: warn if none was given, and refuse a density that does not exist."""
+    response, model = rows.fit.model.response, rows.fit.model
+    if weight is UNSTATED and response.setting.weights is not None and functional.name not in ("mean", "median"):
+        low, high = response.weights.min(), response.weights.max()
+        warn(
+            f"This {functional.name} is that of a row with weight 1, and the fitted weights run from {low:.3g} to "
+            f"{high:.3g}. Give weight=: the new row's own, or np.inf for no error, as in a new study's true effect."
+        )
+    errorless = (rows.weight == ERRORLESS * response.weights.max()).any()
+    if errorless and functional.name in ("pdf", "hazard") and (model.mixtures or not rows.new_units.all()):
+        raise BnpframeError(
+            f"With weight=np.inf these rows have no {functional.name}, as each draw puts them on single points. "
+            "Use what='cdf' or quantiles, or mixing_density()."
+        )
 
 
 def _aligned(weight: Any, index: pd.Index) -> Any:
@@ -130,6 +161,7 @@ def predict(
         else Query(fit, design, read_weight(fit, _aligned(weight, design.index), kept))
         for fit, design in zip(fits, designs, strict=True)
     ]
+    check_spread(rows[0], functional, weight)
     width = max(each.width(functional.from_moments) for each in rows)
     positions = budget.choose_draws(rows, size * width * functional.evaluations)
     predictors = [Predictor(each, positions) for each in rows]
@@ -148,5 +180,5 @@ def predict(
         if keep_draws:
             values["draws"][:, places[chunk]] = by_draw.swapaxes(0, 1)
 
-    list(budget.in_parallel(fill, list(chunks(size, draws * (width + 2 * points)))))
+    list(budget.in_parallel(fill, list(chunks(size, draws * (width + functional.size)))))
     return to_dataset(functional, {"row": row_labels(designs[0].index)}, values, fits, positions, level)

@@ -2,17 +2,18 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..engine.jit import FLOAT, GENERATOR
 from ..engine.plan import Phase, Plan, host
+from ..errors import BnpframeError
 from ..samplers.observation import latents
 from . import noise
 from .binding import bind
-from .plugin import Plugin
+from .plugin import Plugin, shared_option
 
 
 @dataclass(frozen=True)
@@ -65,12 +66,33 @@ class DiscreteLink(noise.Noise):
     ordered: ClassVar[bool] = False
     """False for two categories cut at 0; True for any number, with free cutpoints."""
 
+    scores: Any = shared_option('for ordered categories, the numbers that they stand for: a list, or "labels"')
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.scores is None or not any(f.name == "scores" and f.metadata.get("shared") for f in fields(self)):
+            return
+        if not self.ordered:
+            raise BnpframeError("scores= is for an ordinal link. Under a binary one, the mean is a probability.")
+        if not (isinstance(self.scores, str) and self.scores == "labels"):
+            object.__setattr__(self, "scores", _read_scores(self.scores))
+
     def build(self, plan: Plan) -> None:
         """Add the step that fills `target` and `precision`, given `category`, `cuts` and `predictor`."""
         plan = host(plan)
         plan.constant(draw_between=bind(self, "draw_between", FLOAT, GENERATOR, FLOAT, FLOAT))
         plan.constant(draw_precision=noise.draw_precision(self))
         plan.step(latents.draw_latents, Phase.LATENT)
+
+
+def _read_scores(given: Any) -> tuple[float, ...]:
+    try:
+        scores = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        scores = np.zeros(0)
+    if scores.ndim != 1 or len(scores) < 2 or not np.isfinite(scores).all() or (np.diff(scores) < 0).any():
+        raise BnpframeError(f"scores must be 'labels', or a rising list of a number for each category, not {given!r}.")
+    return tuple(scores.tolist())
 
 
 Link = ContinuousLink | DiscreteLink

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
@@ -13,9 +13,9 @@ from scipy import special
 from ..draws.posterior import Posterior, Quantity
 from ..draws.records import Draws
 from ..engine.plan import Phase, Plan
-from ..errors import BnpframeError
+from ..errors import BnpframeError, warn
 from ..formula import Design, Recorded, Spelling
-from ..protocols.binding import title
+from ..protocols.binding import name_of, title
 from ..protocols.noise import Noise, draw_errors
 from ..protocols.resolved import Resolved
 from ..samplers.metropolis.rows import describe_rows
@@ -121,7 +121,6 @@ class Response(ABC):
     support: tuple[float, float] = (-math.inf, math.inf)
     is_latent = False
     """Whether the response is the latent response itself."""
-    mean_is_probability = False
     residuals_are_latent = False
     """Whether residuals, R2 and D are on the latent scale."""
 
@@ -334,9 +333,30 @@ class Response(ABC):
         """For these fitted rows in each draw: the probabilities below and above what was observed."""
 
     @property
+    def mean_is_probability(self) -> bool:
+        return False
+
+    @property
+    def values(self) -> np.ndarray:
+        """The fitted rows' responses in the units of the mean. NaN where one is not known exactly."""
+        return self.observed.values
+
+    @property
     def residual_values(self) -> np.ndarray:
         """What residuals are taken from. NaN where there is none."""
-        return self.observed.values
+        return self.values
+
+    def in_labels(self) -> Self:
+        """Itself; or if its categories' labels are numbers and it counts them from 0, a copy that uses the labels."""
+        return self
+
+    def warn_if_miscounted(self) -> None:
+        if self.in_labels() is not self:
+            warn(
+                f"Means, quantiles and residuals count the categories of {self.recorded.name!r} from 0, and not as "
+                f"{self.labels[0]} to {self.labels[-1]}. For those numbers, fit with "
+                f"link=bnp.link({name_of(self.link)!r}, scores='labels')."
+            )
 
     def residual_moments(self, law: RowLaw) -> Moments:
         """The mean and variance that residuals are measured against."""

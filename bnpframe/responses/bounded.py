@@ -151,7 +151,7 @@ class Bounded(Censored):
         return clipping.moments_by_quadrature(law, self.link, *to_latent(self.link, np.array(self.limits)))
 
     def log_likelihood(self, recorded: Recorded) -> Likelihood:
-        return super().log_likelihood(_censored(recorded, *self.limits))
+        return super().log_likelihood(_censored(recorded, *self.limits) if recorded.lower is None else recorded)
 
     @property
     def residual_values(self) -> np.ndarray:

@@ -33,13 +33,29 @@ class Categorical(Response):
         self.noise = self.link
         assert self.recorded.values is not None
         self.labels = self.find_labels(self.recorded.values)
-        self.mean_is_probability = len(self.labels) == 2
+        self.scores = self.find_scores()
         self.category = self.read_categories(self.recorded)
         self.observed = Observed(self.recorded.name, self.category.astype(float), self.category.astype(float))
 
     @abstractmethod
     def find_labels(self, values: pd.Series) -> tuple[Any, ...]:
         """The categories in order."""
+
+    def find_scores(self) -> np.ndarray:
+        """The numbers that the categories stand for."""
+        return np.arange(len(self.labels), dtype=float)
+
+    @property
+    def counts_from_zero(self) -> bool:
+        return np.array_equal(self.scores, np.arange(len(self.labels)))
+
+    @property
+    def mean_is_probability(self) -> bool:
+        return len(self.labels) == 2 and self.counts_from_zero
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.scores[self.category]
 
     def read_categories(self, recorded: Recorded) -> np.ndarray:
         codes, seen = pd.factorize(recorded.values)
@@ -131,7 +147,7 @@ class Categorical(Response):
         return 4 * len(self.labels)
 
     def moments(self, law: RowLaw) -> Moments:
-        return score_moments(self.probabilities(law))
+        return score_moments(self.probabilities(law), self.scores)
 
     def log_likelihood(self, recorded: Recorded) -> Likelihood:
         category = self.read_categories(recorded)[:, None, None]
@@ -151,7 +167,11 @@ class Categorical(Response):
         name = self.recorded.name
         if what != "mean":
             return None
-        return f"P({name} = {self.labels[1]})" if len(self.labels) == 2 else f"Mean category of {name}, from 0"
+        if self.mean_is_probability:
+            return f"P({name} = {self.labels[1]})"
+        if list(self.scores) == list(self.labels):
+            return f"Mean of {name}"
+        return f"Mean category of {name}, from 0" if self.counts_from_zero else f"Mean score of {name}"
 
 
 class OfCategories(Functional):
@@ -161,6 +181,14 @@ class OfCategories(Functional):
     def evaluations(self) -> int:
         return self.response.evaluation_cost * len(self.response.labels)
 
+    @property
+    def note(self) -> str | None:
+        labels, scores = self.response.labels, self.response.scores
+        if self.dim == "category" or list(labels) == list(scores):
+            return None
+        pairs = [f"{label} as {score:g}" for label, score in zip(labels, scores, strict=True)]
+        return f"Categories count thus: {', '.join(pairs if len(pairs) <= 6 else [*pairs[:3], '...', pairs[-1]])}."
+
     def __call__(self, law: Law) -> Values:
         probabilities = self.response.probabilities(law)
         return self._of(probabilities.mean(axis=1)), self._of(probabilities)
@@ -169,16 +197,15 @@ class OfCategories(Functional):
         if self.name == "prob":
             return probabilities
         if self.name in MOMENTS:
-            return score_moments(probabilities)[self.name == "variance"][..., None]
+            return score_moments(probabilities, self.response.scores)[self.name == "variance"][..., None]
         cdf = np.minimum(np.cumsum(probabilities, axis=-1), 1)
         if self.name in ("cdf", "survival"):
             return cdf if self.name == "cdf" else 1 - cdf
-        return np.sum(cdf[..., :-1, None] < self.levels, axis=-2).astype(float)
+        return self.response.scores[np.sum(cdf[..., :-1, None] < self.levels, axis=-2)]
 
 
-def score_moments(probabilities: np.ndarray) -> Moments:
-    """The mean and variance of the category, counted from 0. Categories run along the last axis."""
-    scores = np.arange(probabilities.shape[-1], dtype=float)
+def score_moments(probabilities: np.ndarray, scores: np.ndarray) -> Moments:
+    """The mean and variance of the scores. Categories run along the last axis."""
     mean = probabilities @ scores
     return mean, np.einsum("...c,...c->...", probabilities, (scores - mean[..., None]) ** 2)
 

@@ -11,7 +11,7 @@ from .quantiles import quantiles
 
 AT_VALUES = ("pdf", "cdf", "survival", "hazard", "cumhazard")
 MOMENTS = ("mean", "variance")
-NAMES = ("mean", "median", "variance", "quantile", *AT_VALUES, "prob")
+NAMES = ("mean", "median", "variance", "quantile", *AT_VALUES, "prob", "rmst")
 
 GRID_POINTS = 101
 """In a grid that the user left to us."""
@@ -82,6 +82,11 @@ class Functional(ABC):
         """What it costs for each component, in units of one normal probability."""
         each = NEWTON_EVALUATIONS if self.name in ("median", "quantile") else 1 + (self.name == "hazard")
         return (1 if self.from_moments else self.response.evaluation_cost) * len(self.points) * each
+
+    @property
+    def size(self) -> int:
+        """How many numbers it holds for each cell and draw while it works."""
+        return 2 * len(self.points)
 
     @property
     def levels(self) -> np.ndarray:

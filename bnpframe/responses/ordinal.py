@@ -1,8 +1,9 @@
 """Ordered categories with free cutpoints: P(y <= c) = F(cut[c] - eta)."""
 
+import copy
 from collections.abc import Mapping
 from itertools import groupby, pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,34 @@ class Ordinal(Categorical):
             )
         return labels
 
+    def _labels_as_numbers(self) -> np.ndarray | None:
+        """If they are numbers, or their digits, and rise."""
+        numbers = pd.to_numeric(pd.Series(self.labels, dtype=object), errors="coerce").to_numpy(dtype=float)
+        return numbers if np.isfinite(numbers).all() and (np.diff(numbers) > 0).all() else None
+
+    def find_scores(self) -> np.ndarray:
+        given, name = self.link.scores, self.recorded.name
+        if isinstance(given, tuple):
+            if len(given) != len(self.labels):
+                raise BnpframeError(f"scores has {len(given)} numbers, but {name!r} has {in_words(self.labels)}.")
+            return np.array(given)
+        if not isinstance(given, str):
+            return super().find_scores()
+        if (numbers := self._labels_as_numbers()) is None:
+            raise BnpframeError(
+                f"scores='labels' needs labels that are rising numbers, but {name!r} has {in_words(self.labels)}. "
+                "Give scores= a list with a number for each category."
+            )
+        return numbers
+
+    def in_labels(self) -> Self:
+        numbers = self._labels_as_numbers()
+        if self.link.scores is not None or numbers is None or np.array_equal(numbers, self.scores):
+            return self
+        scored = copy.copy(self)
+        scored.scores = numbers
+        return scored
+
     def add_cutpoints(self, plan: Plan) -> None:
         counts = np.bincount(self.category, minlength=len(self.labels))
         padded = counts + 0.5
@@ -91,7 +120,8 @@ class Ordinal(Categorical):
         return {"Cutpoints": [f"cut[c] ~ Normal(0, {self.cut_sd:.4g}^2){verbatim(', sorted, at the means of x')}"]}
 
     def facts(self) -> list[tuple[str, str]]:
-        return [("Categories", " < ".join(map(str, self.labels)))]
+        scores = [("Scores", ", ".join(f"{score:g}" for score in self.scores))] * (self.link.scores is not None)
+        return [("Categories", " < ".join(map(str, self.labels))), *scores]
 
     def report(self, draws: Draws, coefficients: np.ndarray, posterior: Posterior) -> None:
         posterior.coords["cut"] = [f"{low}|{high}" for low, high in pairwise(self.labels)]

@@ -62,7 +62,6 @@ class Trials(WholeNumbers):
         ),
     )
     records_weights = True
-    mean_is_probability = True
     overview = ("mean", "The probability of a success")
     suits = "link='logit', 'probit' or 'cloglog', with no kernel"
 
@@ -155,6 +154,10 @@ class Trials(WholeNumbers):
         log_odds, width = np.log(successes / (n + 1 - successes)), np.sqrt(1 / successes + 1 / (n + 1 - successes))
         below, where, above = (np.interp(log_odds + side * width, success - failure, grid) for side in (-1, 0, 1))
         return where, np.maximum((above - below) / 2, 1e-3 * width)
+
+    @property
+    def mean_is_probability(self) -> bool:
+        return True
 
     def typical_count(self, law: Law) -> np.ndarray:
         return law.moments(latent=False)[0] * np.median(self.trials)

@@ -3,6 +3,7 @@
 A formula may use its caller's variables, so a misspelt column could be taken for one. Here there are none to find.
 """
 
+from dataclasses import replace as _replace
 from typing import Any as _Any
 
 import bnpframe as _bnp
@@ -12,7 +13,12 @@ PATIENCE = 120
 
 
 def make_model(*_args: _Any, **_options: _Any) -> "_bnp.Model":
-    return _bnp.Model(*_args, **_options)
+    """Ordered categories stand for their labels, if those are numbers."""
+    _model = _bnp.Model(*_args, **_options)
+    _response = _model._spec.structure.response
+    if _response.in_labels() is _response:
+        return _model
+    return _bnp.Model(*_args, **(_options | {"link": _replace(_response.link, scores="labels")}))
 
 
 def make_ridge(*_args: _Any, **_options: _Any) -> _Any:

@@ -59,6 +59,8 @@ def plugin_fields(kind: str, name: str) -> list[Field]:
     """A field for each option. Blank means the plugin's own default."""
     plugin, found = registry.find(kind, name).plugin, []
     for option in fields(plugin):
+        if option.name == "scores" and not getattr(plugin, "ordered", True):
+            continue
         kinds, default = accepted_types(plugin, option.name), option.default
         required = default is MISSING and option.default_factory is MISSING
         shared: dict[str, Any] = {"help": option.metadata.get("help", ""), "advanced": "shared" in option.metadata}

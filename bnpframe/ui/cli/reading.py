@@ -13,7 +13,9 @@ from . import arguments
 if TYPE_CHECKING:
     import xarray as xr
 
-_FUNCTIONALS = "mean, median, variance, quantile, pdf, cdf, survival, hazard, cumhazard or prob."
+    from ...results import Results
+
+_FUNCTIONALS = "mean, median, variance, quantile, pdf, cdf, survival, hazard, cumhazard, rmst or prob."
 
 
 def _functional(command: Callable[..., None]) -> Callable[..., None]:
@@ -22,13 +24,23 @@ def _functional(command: Callable[..., None]) -> Callable[..., None]:
         click.option("--q", metavar="VALUES", help="The quantiles' levels, such as 0.1,0.5,0.9."),
         click.option("--y", metavar="VALUES", help="Where to take a pdf, cdf or hazard: a list, or start:step:stop."),
         click.option("--level", default=0.95, show_default=True, help="The intervals' probability."),
-        click.option("--weight", default=1.0, show_default=True, help="The precision of the predicted rows."),
+        click.option(
+            "--weight", type=float, help="The precision of the predicted rows; inf for none of the error.  [default: 1]"
+        ),
         click.option("--latent", is_flag=True, help="Describe the latent response, before the link."),
         arguments.output_format,
     ]
     for option in reversed(options):
         command = option(command)
     return command
+
+
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _in_labels(saved: str) -> "Results":
+    return bnp.load(saved)._in_labels()
 
 
 def _print_prediction(dataset: "xr.Dataset", form: str) -> None:
@@ -78,7 +90,7 @@ def predict(saved: str, data: str | None, read: tuple[str, ...], form: str, **op
     if read and data is None:
         raise click.UsageError("--read needs a DATA file.")
     rows = None if data is None else arguments.open_data(data, read)[0]
-    _print_prediction(bnp.load(saved).predict(rows, **options), form)
+    _print_prediction(_in_labels(saved).predict(rows, **_given(options)), form)
 
 
 @click.command(short_help="Predict over a grid of covariates.")
@@ -103,7 +115,7 @@ def effects(saved: str, focal: tuple[str, ...], form: str, **options: Any) -> No
     """
     from ..grids import focal_values
 
-    result = bnp.load(saved)
+    result = _in_labels(saved)
     data, grid = result.model.data, {}
     for item in focal:
         # A column's own name may hold "=".
@@ -111,7 +123,7 @@ def effects(saved: str, focal: tuple[str, ...], form: str, **options: Any) -> No
         if name in grid:
             raise bnp.BnpframeError(f"The covariate {name!r} is given twice. List its values together, as in x=1,2.")
         grid[name] = focal_values(data.get(name), item[len(name) + 1 :])
-    _print_prediction(result.effects(grid, **options), form)
+    _print_prediction(result.effects(grid, **_given(options)), form)
 
 
 @click.command(short_help="Rank saved fits by how well they predict.")
@@ -130,7 +142,10 @@ def compare(saved: tuple[str, ...], form: str) -> None:
 
     if len(set(saved)) < 2:
         raise click.UsageError("Name at least two different fits.")
-    print_table(bnp.compare({path: bnp.load(path) for path in saved}).reset_index(), form)
+    table = bnp.compare({path: bnp.load(path) for path in saved})
+    if table.attrs["note"]:
+        click.echo(table.attrs["note"], err=True)
+    print_table(table.reset_index(), form)
 
 
 @click.command(short_help="Write a saved fit's HTML report.")

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from ...answers.answers import Answers
 from ...fitting.sampling import whole_number
 from ...predict.functionals import read_functional
+from ...predict.prediction import UNSTATED
 from . import checks, effects, parameters, predictive, structure, tallies, wright
 from .parameters import Names
 
@@ -23,7 +24,7 @@ class Plots:
     """
 
     def __init__(self, result: Answers) -> None:
-        self._result, self._posterior = result, result.posterior
+        self._result, self._posterior = result._in_labels(), result.posterior
 
     def __repr__(self) -> str:
         return f"<Plots: {', '.join(name for name in vars(Plots) if not name.startswith('_'))}>"
@@ -89,7 +90,7 @@ class Plots:
         *,
         y: Any = None,
         q: Any = None,
-        weight: float = 1,
+        weight: float = UNSTATED,
         latent: bool = False,
         level: float = 0.95,
         kind: str | None = None,
@@ -118,7 +119,7 @@ class Plots:
         *,
         y: Any = None,
         q: Any = None,
-        weight: float = 1,
+        weight: float = UNSTATED,
         latent: bool = False,
         level: float = 0.95,
         kind: str | None = None,

@@ -25,6 +25,7 @@ _QUANTITIES = {
     "hazard": "Hazard",
     "cumhazard": "Cumulative hazard",
     "prob": "Probability",
+    "rmst": "Restricted mean of {}",
 }
 
 
@@ -69,6 +70,8 @@ class Scene:
         return replace(self, found=self.found.isel({dim: place}))
 
     def name(self, dim: str) -> str:
+        if dim == "y" and self.what == "rmst":
+            return "Horizon"
         if dim in ("y", "category"):
             return response_name(self.fit, self.latent)
         return "Quantile" if dim == "q" else self.found[dim].attrs.get("long_name", dim)

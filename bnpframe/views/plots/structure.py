@@ -10,6 +10,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from ...answers.answers import Answers
+from ...answers.groups import grouping
 from ...errors import BnpframeError, did_you_mean
 from ...fitting.fit import Fit
 from ...predict.prediction import band, check_level
@@ -24,16 +25,6 @@ def mixture(fit: Fit, group: str | None) -> BarTerm:
     """The mixture term named, or else the first."""
     first = next((term.group for term in fit.model.mixtures), None)
     return fit.mixture(first if group is None else group)
-
-
-def grouping(fit: Fit, group: str | None) -> BarTerm:
-    """The grouping factor named, or else the first."""
-    terms = {term.group: term for term in fit.model.bars if not term.design.over_rows}
-    if not terms:
-        raise BnpframeError("This plot needs a grouping factor, and the formula has no bar such as (1 | school).")
-    if group is not None and group not in list(terms):
-        raise BnpframeError(f"group={group!r} is not a grouping factor. {did_you_mean(group, terms)}")
-    return terms[group or next(iter(terms))]
 
 
 def _units(term: BarTerm) -> str:

@@ -26,10 +26,13 @@ def layout() -> Tag:
 
 def _compare(fits: Sequence[Fitted]) -> list[blocks.Block]:
     table = bnp.compare({fit.name: fit.result for fit in fits})
-    shown = table.assign(converged=table["converged"].map({True: "yes", False: "no"}))
+    shown = table.assign(**{name: table[name].map({True: "yes", False: "no"}) for name in ("converged", "warning")})
     shown.attrs["decimals"] = dict.fromkeys(["elpd_loo", "se", "elpd_diff", "diff_se", "p_loo", "WAIC", "LPML"], 1)
     key = facts_html((fit.name, fit.label.partition(": ")[2]) for fit in fits)
-    return [blocks.table("Leave-one-out comparison", shown, whole=table), blocks.Block(blocks.aside(_KEY) + key)]
+    return [
+        blocks.table("Leave-one-out comparison", shown, whole=table),
+        blocks.Block(blocks.aside(f"{_KEY} {table.attrs['note']}") + key),
+    ]
 
 
 def serve(page: Page) -> None:

@@ -35,6 +35,7 @@ _FUNCTIONALS = {
     "survival": "Survival function",
     "hazard": "Hazard",
     "cumhazard": "Cumulative hazard",
+    "rmst": "Restricted mean, up to a horizon",
     "prob": "Probability of each category, count or limit",
 }
 _OTHERS = {
@@ -73,7 +74,7 @@ def _focal_fields(mode: str, fit: Fitted | None) -> list[Field]:
 def _option_fields(mode: str, what: str) -> list[Field]:
     found = [Field("q", "Quantile levels", "text", placeholder="0.1, 0.25, 0.5, 0.75, 0.9")] * (what == "quantile")
     found += [Field("y", "Values of the response", "text", placeholder="its range, or such as 0:5:100")] * (
-        what in (*AT_VALUES, "prob")
+        what in (*AT_VALUES, "prob", "rmst")
     )
     if mode != "predict":
         found.append(
