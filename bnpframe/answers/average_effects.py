@@ -42,13 +42,16 @@ class AverageEffects:
         response, what = self.functional.response, self.functional.name
         pairs = {each.covariate: (each.label, *each.levels) for each in self.changes if each.levels}
         against = [f"{name}{f' = {to}' * (label == name)} against {base}" for name, (label, to, base) in pairs.items()]
-        kinds = ["a number per unit"] * any(not each.levels for each in self.changes) + against
+        slopes = [each.covariate for each in self.changes if not each.levels]
+        kinds = [f"per unit of {' or '.join(slopes) if len(slopes) <= 3 else 'each number'}"] * bool(slopes) + against
         coarse = [each.covariate for each in self.changes if each.coarse]
         quantity = response.quantity_name(what) or f"{what} of {response.observed.name}"
         quantity = quantity if quantity.startswith("P(") else f"the {quantity[0].lower()}{quantity[1:]}"
-        text = f"Average effects are changes in {quantity}, averaged over the rows: {', '.join(kinds)}."
+        text = f"Average effects are changes in {quantity}, averaged over the rows: {'; '.join(kinds)}."
         if response.setting.weights is not None and what not in ("mean", "median"):
             text += " They are for a row of the median weight."
+        if idle := [each.label for each in self.found if not each.draws.any()]:
+            text += f" By the form of the model, there is none of {', '.join(idle)}."
         if coarse:
             text += f" Slopes in {', '.join(coarse)} are taken over a fifth of an sd either way."
         return f"{text} {HEAVY_TAILS}" if any(each.heavy_tailed for each in self.found) else text

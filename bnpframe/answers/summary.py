@@ -71,15 +71,18 @@ def summarize(
 
 def coefficients_caveat(model: Structure) -> str | None:
     """Why the coefficients are not the effects. A mixed intercept over groups leaves them those within a group."""
-    if not any(name != INTERCEPT for name in model.fixed.coefs.names) or not model.leads_with_effects:
+    names = model.fixed.coefs.names
+    if any(term.obscures(name) for term in model.terms for name in names):
+        return "The coefficients are only a part of the effects here, since covariates also act in other ways."
+    if not model.mixtures or model.response.has_scale or set(names) <= {INTERCEPT}:
         return None
-    if model.hides_effects:
-        return "Covariates act here in other ways than through their coefficients, which are only a part of it."
     if all(term.columns == (INTERCEPT,) and not term.design.over_rows for term in model.mixtures):
         return None
     link = name_of(model.response.link).removeprefix("ordered_")
     usual = {"logit": "log odds ratios", "log": "log rate ratios"}.get(link, f"effects on the {link} scale")
-    return f"The coefficients are not the population's {usual}: they are means over the clusters."
+    ratio = {"logit": "odds_ratio", "log": "ratio"}.get(link)
+    advice = f" For a ratio, use contrast(..., compare={ratio!r})." * bool(ratio and len(model.response.labels) <= 2)
+    return f"The coefficients are not the population's {usual}: they are means over the clusters.{advice}"
 
 
 def _facts(fit: Fit, chains: int) -> list[tuple[str, str]]:
@@ -98,6 +101,8 @@ def _facts(fit: Fit, chains: int) -> list[tuple[str, str]]:
 
 
 def _statistics(fit: Fit, statistics: dict[str, float]) -> list[tuple[str, str]]:
+    if meta_analysis.known_variances(fit) is not None:  # each study's own effect would count as explained
+        return []
     if "concordance" in statistics:  # R2 and D leave the censored rows out, and so would mislead
         return [("Concordance", f"{statistics['concordance']:.3f}")] if math.isfinite(statistics["concordance"]) else []
     remark = f" ({about})" if (about := fit.model.response.statistics_remark()) else ""

@@ -108,9 +108,9 @@ def partition(fit: Fit, term: MixtureTerm, loss: str) -> pd.Series:
     best = estimates[int(np.argmin(losses))]
     if best.min() == best.max() and np.median(occupied := fit[f"{term.scope}.count"]) > 1:
         warn(
-            f"The best single partition has one cluster, although the draws have {occupied.mean():.1f} on average. Those "
-            "overlap or are small, and hold other units in each draw: they shape the distribution, and are no distinct "
-            "groups. coclustering() shows any weak structure."
+            f"The best single partition has one cluster, although the draws have {occupied.mean():.1f} on average. "
+            "Those overlap or are small, and hold other units in each draw: they shape the distribution, and are not "
+            "distinct groups. coclustering() shows any weak structure."
         )
     by_size = np.argsort(np.argsort(-np.bincount(best), kind="stable"))
     found = pd.Series(by_size[best], term.design.levels, name="cluster")

@@ -27,6 +27,10 @@ def as_drawn(values: np.ndarray, on_scale: bool) -> Drawn:
     return np.zeros((1,) * values.ndim), np.exp(2 * np.clip(values, -MOST_LOG_SCALE, MOST_LOG_SCALE))
 
 
+def mentions(text: str, name: str) -> bool:
+    return bool(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text))
+
+
 def call_scope(place: int) -> str:
     """The prefix of a function term in the plan and among the resolved defaults."""
     return f"function{place}"
@@ -73,7 +77,7 @@ class FunctionTerm(AdditiveTerm):
         """Those of its own columns, and the intercept unless it is centred."""
         if self.on_scale or coefficient == INTERCEPT:
             return not (self.on_scale or self.centred)
-        return any(re.search(rf"(?<!\w){re.escape(column.name)}(?!\w)", coefficient) for column in self.call.columns)
+        return any(mentions(coefficient, column.name) for column in self.call.columns)
 
     @abstractmethod
     def function(self, asked: AskedRows, positions: np.ndarray) -> Function: ...

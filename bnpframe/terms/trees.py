@@ -20,7 +20,7 @@ from ..samplers.trees import declaration, priors, rows, steps, storage
 from ..samplers.trees.simulation import draw_forest
 from .bar import BarTerm
 from .base import AskedRows, CoefficientStep, Context, Drawn
-from .function import Function, FunctionTerm, as_drawn, call_scope
+from .function import Function, FunctionTerm, as_drawn, call_scope, mentions
 from .normal_effects import NormalEffects
 from .tree_bins import Binning
 
@@ -166,6 +166,9 @@ class Forest(FunctionTerm):
         return [f"The {LISTED_COVARIATES} most used covariates are listed. All are in posterior[{self.variable!r}]."]
 
     # New rows
+
+    def steps_in(self, covariate: str) -> bool:
+        return any(mentions(name, covariate) for name in self.names)
 
     def stride(self, asked: AskedRows) -> int:
         return asked.draws.stride(f"{self.scope}.stored")

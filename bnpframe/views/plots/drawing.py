@@ -19,6 +19,7 @@ MOST_BANDS = 5
 
 DIVERGING = LinearSegmentedColormap.from_list("bnpframe_signed", [style.PALETTE[1], "#FFFFFF", style.PALETTE[0]])
 ORDERED = LinearSegmentedColormap.from_list("bnpframe_ordered", ["#06284A", style.PALETTE[0], "#2BAE8E", "#E6B800"])
+QUANTILES = LinearSegmentedColormap.from_list("bnpframe_q", ["#56B4E9", "#0072B2", "#222222", "#D55E00", "#E6A800"])
 
 
 def panels(
@@ -63,6 +64,11 @@ def colours(count: int, ordered: bool) -> list[Any]:
     return [style.colour(i) for i in range(count)]
 
 
+def relative_areas(weights: np.ndarray) -> np.ndarray:
+    """In proportion to the weights, within what the eye can see."""
+    return np.clip(weights / np.median(weights), 0.15, 15)
+
+
 def curve(ax: Any, x: Any, found: xr.Dataset, colour: Any, label: object = None, *, among: int = 1) -> None:
     """An estimate in its band, which is fainter among several curves and left out among many."""
     if among <= MOST_BANDS:
@@ -81,27 +87,30 @@ def _legend_text(label: object) -> str | None:
     return None if label is None else style.literal(text(label))
 
 
-def name_places(axis: Any, labels: Sequence[object]) -> None:
+def name_places(axis: Any, labels: Sequence[object], most: int = 45) -> None:
     """Labels at 0, 1, 2, ..., thinned where they would collide."""
     across, names = axis.axis_name == "x", [style.literal(text(label)) for label in labels]
-    step = math.ceil(len(names) / (30 if across else 45))
+    step = math.ceil(len(names) / (30 if across else most))
     crowded = across and len(names[::step]) * (1 + max(map(len, names))) > 55
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     axis.set_ticks(range(0, len(names), step), names[::step], **slant)
     axis.grid(False)
 
 
-def dots(ax: Any, x: np.ndarray, y: np.ndarray, colour: Any = style.MUTED, **options: Any) -> None:
-    """Rows of data, fainter the more there are. Very many are sampled."""
+def dots(ax: Any, x: np.ndarray, y: np.ndarray, colour: Any = style.MUTED, areas: Any = 1.0, **options: Any) -> None:
+    """Rows of data, fainter the more there are. Very many are sampled. `areas` are relative to the usual one."""
     if len(x) > MOST_DOTS:
         chosen = np.random.default_rng(0).choice(len(x), MOST_DOTS, replace=False)
-        x, y = x[chosen], y[chosen]
-    look = {"s": 14 if len(x) < 500 else 7, "alpha": float(np.clip(9 / math.sqrt(len(x) + 1), 0.2, 0.7))}
+        x, y, areas = x[chosen], y[chosen], areas[chosen] if np.ndim(areas) else areas
+    look = {
+        "s": areas * (26 if len(x) < 40 else 14 if len(x) < 500 else 7),
+        "alpha": float(np.clip(9 / math.sqrt(len(x) + 1), 0.2, 0.7)),
+    }
     ax.scatter(x, y, color=colour, rasterized=len(x) > 1000, **({"linewidths": 0, "zorder": 1} | look | options))
 
 
-def zero_line(ax: Any, *, upright: bool = False) -> None:
-    (ax.axvline if upright else ax.axhline)(0, color=style.MUTED, linewidth=0.9, zorder=1)
+def zero_line(ax: Any, *, upright: bool = False, at: float = 0) -> None:
+    (ax.axvline if upright else ax.axhline)(at, color=style.MUTED, linewidth=0.9, zorder=1)
 
 
 def colour_bar(ax: Any, image: Any, label: str) -> None:

@@ -86,7 +86,7 @@ def draw(fit: Fit, found: xr.Dataset, kind: str | None, points: bool, ax: Axes |
         part = scene if split is None else scene.at(split, place)
         (KINDS[kind] if dims else grids.point)(panel, part, *dims)
         if scene.signed and kind == "curves":
-            drawing.zero_line(panel)
+            drawing.zero_line(panel, at=scene.neutral)
         style.label(panel, title=", ".join(title if split is None else [*title, part.setting(split)]) or None)
     if split is not None:
         _match(panels, kind)
@@ -97,10 +97,11 @@ def draw(fit: Fit, found: xr.Dataset, kind: str | None, points: bool, ax: Axes |
 def _match(panels: list[Any], kind: str) -> None:
     """One scale and one legend, so that panels can be compared."""
     limits = np.array([panel.get_ylim() for panel in panels])
-    for place, panel in enumerate(panels):
+    keeper = [panel for panel in panels if panel.get_subplotspec().is_first_row()][-1]
+    for panel in panels:
         if kind not in MAPS:
             panel.set_ylim(limits.min(), limits.max())
-        if place and panel.get_legend():
+        if panel is not keeper and panel.get_legend():
             panel.get_legend().remove()
 
 
@@ -130,7 +131,9 @@ def _arrange(scene: Scene, kind: str | None) -> tuple[str, list[str], str | None
         raise BnpframeError(f"kind={kind!r} cannot run along the levels of {factor!r}. Use 'curves' or 'heatmap'.")
     if kind in SOLID and split is not None:
         raise BnpframeError(f"kind={kind!r} draws one panel, so hold {scene.name(split)!r} at one value.")
-    if kind == "curves" and (second == "y" or (numeric[1] and not numeric[0] and scene.found.sizes[second] > FEW)):
+    if kind == "curves" and (
+        (second == "y" and scene.what != "rmst") or (numeric[1] and not numeric[0] and scene.found.sizes[second] > FEW)
+    ):
         dims.reverse()
     return kind, dims, split
 
@@ -139,6 +142,6 @@ def _usual_kind(scene: Scene, first: str, second: str) -> str:
     many = [scene.found.sizes[dim] > FEW for dim in (first, second)]
     if second == "q":
         return "fan" if scene.is_numeric(first) and not scene.signed else "curves"
-    if second == "y" and many[0]:
+    if second == "y" and many[0] and scene.what != "rmst":
         return "heatmap" if scene.is_numeric(first) else "ridges" if scene.what == "pdf" else "curves"
     return "contour" if all(many) and scene.is_numeric(first) and scene.is_numeric(second) else "curves"

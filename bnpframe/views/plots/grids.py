@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import CenteredNorm, Normalize, PowerNorm
 
+from ...responses.ordinal import Ordinal
 from . import drawing, style
-from .scene import Scene
+from .scene import OWN_DIMS, Scene
 
 MOST_KEYS = 10
 LOCATIONS = ("mean", "median", "quantile")
@@ -23,12 +24,17 @@ def curves(ax: Any, scene: Scene, x: str, series: str | None = None) -> None:
     """Curves in their bands, or over a factor points on their intervals."""
     grid, numeric = scene.values(x), scene.is_numeric(x)
     # Over a factor, the spread of the data would hide the interval of a mean.
-    if scene.what == "quantile" or (numeric and scene.what in LOCATIONS):
+    with_data = scene.what == "quantile" or (numeric and scene.what in LOCATIONS)
+    by_level = series is not None and series not in OWN_DIMS and not scene.is_numeric(series)
+    if with_data and not by_level:
         scene.scatter(ax, x)
     keys = [None] if series is None else scene.values(series).tolist()
     ordered = series is not None and (scene.is_numeric(series) or series == "category")
     for place, (key, colour) in enumerate(zip(keys, drawing.colours(len(keys), ordered), strict=True)):
-        found = scene.found if series is None else scene.at(series, place).found
+        part = scene if series is None else scene.at(series, place)
+        found = part.found
+        if with_data and by_level:
+            part.scatter(ax, x, colour)
         named = key if place % -(-len(keys) // MOST_KEYS) == 0 else None
         if numeric:
             drawing.curve(ax, grid, found, colour, named, among=len(keys))
@@ -41,16 +47,15 @@ def curves(ax: Any, scene: Scene, x: str, series: str | None = None) -> None:
 
 
 def fan(ax: Any, scene: Scene, x: str, q: str) -> None:
-    """Quantile curves, shaded more deeply towards the middle."""
-    grid, levels, colour = scene.values(x), scene.values(q), style.colour(0)
+    """Quantile curves, each in a colour of its own, over a shade that deepens towards the middle."""
+    grid, levels = scene.values(x), scene.values(q)
     heights = scene.found["estimate"].transpose(q, x).values
     scene.scatter(ax, x, style.INK)
     for outer in range(len(levels) // 2):
-        ax.fill_between(grid, heights[outer], heights[-1 - outer], color=colour, alpha=0.17, linewidth=0)
-    for level, height in zip(levels, heights, strict=True):
-        depth = 1 - 2 * abs(level - 0.5)
-        look = {"color": style.SEQUENTIAL(0.45 + 0.4 * depth), "linewidth": 0.8 + 1.3 * depth**2}
-        ax.plot(grid, height, label=f"{level:g}", **look)
+        ax.fill_between(grid, heights[outer], heights[-1 - outer], color=style.MUTED, alpha=0.11, linewidth=0)
+    for level, height, colour in zip(levels, heights, drawing.QUANTILES(np.linspace(0, 1, len(levels))), strict=True):
+        look = {"linewidth": 2.1 if level == 0.5 else 1.4, "linestyle": "--" if level < 0.5 else "-"}
+        ax.plot(grid, height, color=colour, label=f"{level:g}", **look)
     _frame(ax, scene, x)
     style.legend(ax, "Quantile", reverse=True)
 
@@ -63,6 +68,10 @@ def _frame(ax: Any, scene: Scene, x: str) -> None:
         ax.set_xlim(-0.5, len(scene.values(x)) - 0.5)
     if not scene.signed and scene.what not in LOCATIONS:
         ax.set_ylim(bottom=0)
+    response = scene.fit.model.response
+    in_categories = scene.what in LOCATIONS and not (scene.signed or scene.latent)
+    if in_categories and isinstance(response, Ordinal) and list(response.scores) != list(response.labels):
+        ax.set_yticks(response.scores, [style.literal(label) for label in response.labels])
     style.label(ax, scene.name(x), scene.quantity)
 
 
@@ -79,7 +88,7 @@ def _places(ax: Any, scene: Scene, **dims: str) -> list[np.ndarray]:
 
 def _shading(scene: Scene) -> dict[str, Any]:
     if scene.signed:
-        return {"cmap": drawing.DIVERGING, "norm": CenteredNorm()}
+        return {"cmap": drawing.DIVERGING, "norm": CenteredNorm(scene.neutral)}
     if scene.what == "pdf":  # A narrow peak would otherwise wash out every wide part.
         return {"cmap": style.SEQUENTIAL, "norm": PowerNorm(0.5, vmin=0)}
     return {"cmap": drawing.ORDERED, "norm": Normalize()}

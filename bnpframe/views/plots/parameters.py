@@ -32,6 +32,9 @@ BLUE, ORANGE = style.colour(0), style.colour(1)
 class Chosen:
     draws: dict[str, np.ndarray]
     note: str | None = None
+    units: tuple[str, ...] = ()
+    """What each is per, if they were rescaled."""
+    quantity: str | None = None
 
 
 def choose(posterior: xr.Dataset, names: Names, most: int) -> Chosen:
@@ -58,7 +61,7 @@ def _some(shown: int, total: int) -> str:
     return f"{shown} of {total:,} parameters. Choose others with names=."
 
 
-def _coefficients(posterior: xr.Dataset, names: Names) -> Chosen:
+def coefficients(posterior: xr.Dataset, names: Names) -> Chosen:
     """By default the slopes, which an intercept would dwarf; of very many, those furthest from zero in sds."""
     slopes = [name for name in posterior["coef"].values.tolist() if name != INTERCEPT]
     if names is not None or not slopes:
@@ -238,10 +241,9 @@ def correlations(posterior: xr.Dataset, names: Names, ax: Axes | None) -> Figure
     return figure
 
 
-def intervals(posterior: xr.Dataset, names: Names, level: float, ax: Axes | None, *, boxes: bool) -> Figure:
+def intervals(chosen: Chosen, level: float, ax: Axes | None, *, boxes: bool) -> Figure:
     """Medians, quartiles and central intervals, coloured where the interval is clear of zero."""
     check_level(level)
-    chosen = _coefficients(posterior, names)
     shares = [(1 - level) / 2, 0.25, 0.5, 0.75, (1 + level) / 2]
     low, lower, median, upper, high = np.transpose([np.quantile(draws, shares) for draws in chosen.draws.values()])
     figure, panel = style.axes(ax, size=drawing.tall(len(median) + 1))
@@ -261,7 +263,11 @@ def intervals(posterior: xr.Dataset, names: Names, level: float, ax: Axes | None
     drawing.name_places(panel.yaxis, list(chosen.draws))
     panel.use_sticky_edges = False
     panel.set_ylim(len(places) - 0.4, -0.6)
-    style.label(panel, f"Median, quartiles and {100 * level:g}% interval")
+    for place, unit in enumerate(chosen.units):
+        look: dict[str, Any] = {"va": "center", "fontsize": 8, "color": style.INK}
+        panel.text(1.01, place, style.literal(unit), transform=panel.get_yaxis_transform(), **look)
+    shown = f"Median, quartiles and {100 * level:g}% interval"
+    style.label(panel, f"{chosen.quantity}\n{shown}" if chosen.quantity else shown)
     style.legend(panel, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.1)
     drawing.footnote(figure, ax, chosen.note)
     return figure

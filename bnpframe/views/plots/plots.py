@@ -11,7 +11,7 @@ from ...answers.answers import Answers
 from ...fitting.sampling import whole_number
 from ...predict.functionals import read_functional
 from ...predict.prediction import UNSTATED
-from . import checks, effects, parameters, predictive, structure, tallies, wright
+from . import checks, effects, forest, parameters, predictive, structure, tallies, wright
 from .parameters import Names
 
 Focal = Mapping[str, Any] | str | Sequence[str]
@@ -76,11 +76,17 @@ class Plots:
 
     def box(self, names: Names = None, *, level: float = 0.95, ax: Axes | None = None) -> Figure:
         """Box plots, by default of the slopes. Whiskers span the central interval, in colour if it excludes zero."""
-        return parameters.intervals(self._posterior, names, level, ax, boxes=True)
+        return parameters.intervals(parameters.coefficients(self._posterior, names), level, ax, boxes=True)
 
     def forest(self, names: Names = None, *, level: float = 0.95, ax: Axes | None = None) -> Figure:
-        """Medians, quartiles and intervals, by default of the slopes, in colour if the interval excludes zero."""
-        return parameters.intervals(self._posterior, names, level, ax, boxes=False)
+        """Medians, quartiles and intervals, in colour if the interval excludes zero.
+
+        By default it shows the slopes, or the average effects where those differ, with numbers on a common footing:
+        per two sds. For a meta-analysis it shows the studies. Parameters that are named are shown as they are.
+        """
+        if names is None:
+            return forest.forest(self._result, level, ax)
+        return parameters.intervals(parameters.coefficients(self._posterior, names), level, ax, boxes=False)
 
     def effects(
         self,
@@ -119,20 +125,36 @@ class Plots:
         *,
         y: Any = None,
         q: Any = None,
+        by: str | Sequence[str] | None = None,
+        data: Any = None,
+        compare: str = "difference",
         weight: float = UNSTATED,
         latent: bool = False,
         level: float = 0.95,
         kind: str | None = None,
         ax: Axes | None = None,
     ) -> Figure:
-        """`Results.contrast` against a line at zero: over `q`, over `y`, or over the covariates in `at`."""
+        """`Results.contrast` against no effect: over `q`, `y`, the subgroups, or the covariates in `at`."""
         fit = self._result._fit
         effects.check_kind(kind)
         grid = effects.fill_grid(
             fit, {} if at is None else at, read_functional(fit.model.response, what, y, q, latent), kind
         )
         found = self._result.contrast(
-            covariate, a, b, what, grid, others, y=y, q=q, weight=weight, latent=latent, level=level
+            covariate,
+            a,
+            b,
+            what,
+            grid,
+            others,
+            y=y,
+            q=q,
+            by=by,
+            data=data,
+            compare=compare,
+            weight=weight,
+            latent=latent,
+            level=level,
         )
         return effects.draw(fit, found, kind, False, ax)
 
@@ -142,16 +164,17 @@ class Plots:
         what: str | None = None,
         *,
         y: Any = None,
+        weight: Any = UNSTATED,
         latent: bool = False,
         level: float = 0.95,
         ax: Axes | None = None,
     ) -> Figure:
         """The predictive density in its band, over a histogram of the response; or the categories' probabilities.
 
-        It is averaged over the fitted rows, or drawn for each of a few rows of `data`.
+        It is averaged over the fitted rows, or drawn for each of a few rows of `data`, which have this `weight`.
         `what` may also be cdf, survival, hazard or cumhazard.
         """
-        return predictive.predictive(self._result, data, what, y, latent, level, ax)
+        return predictive.predictive(self._result, data, what, y, weight, latent, level, ax)
 
     def kaplan_meier(self, by: str | None = None, *, level: float = 0.95, ax: Axes | None = None) -> Figure:
         """The model's survival curve over Kaplan and Meier's, or Turnbull's for left and interval censoring.

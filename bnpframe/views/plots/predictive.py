@@ -11,6 +11,7 @@ from scipy import stats
 from ...answers.answers import Answers
 from ...errors import BnpframeError
 from ...io.tables.columns import load_frame
+from ...predict.budget import spaced
 from ...predict.functionals import read_functional
 from ...responses.bounded import Bounded
 from ...responses.functionals import AT_VALUES, Functional
@@ -20,7 +21,7 @@ from .averaged import averaged
 from .observed import Empirical, column, is_continuous
 from .scene import quantity_name, response_name
 
-MOST_CURVES = 8
+MOST_CURVES, MOST_MARKS = 8, 300
 
 
 def response_grid(result: Answers, size: int = 200) -> np.ndarray:
@@ -32,7 +33,7 @@ def response_grid(result: Answers, size: int = 200) -> np.ndarray:
 
 
 def predictive(
-    result: Answers, data: Any, what: str | None, y: Any, latent: bool, level: float, ax: Axes | None
+    result: Answers, data: Any, what: str | None, y: Any, weight: Any, latent: bool, level: float, ax: Axes | None
 ) -> Figure:
     fit, seen = result._fit, Empirical.of(result._fit)
     categories = bool(fit.model.response.labels) and not latent
@@ -53,7 +54,7 @@ def predictive(
                 f"predictive draws a curve for each of 1 to {MOST_CURVES} rows, not {len(rows):,}. Pass fewer, or "
                 "leave data out to average over the fitted rows."
             )
-        each = result.predict(rows, what, y=y, latent=latent, level=level)
+        each = result.predict(rows, what, y=y, weight=weight, latent=latent, level=level)
         found = [(name, each.isel(row=place)) for place, name in enumerate(_row_names(result, rows))]
     figure, panel = style.axes(ax)
     if counted and what == "prob":
@@ -158,14 +159,42 @@ def kaplan_meier(result: Answers, by: str | None, level: float, ax: Axes | None)
             times[0] = max(start, seen.entry[rows].min())
             left = left * np.interp(times[0], grid, found[name]["estimate"])
         panel.step(times, left, where="post", color=colour if by else style.INK, linewidth=0.9)
-        if seen.only_right_censored and len(lost := seen.lower[rows & ~seen.exact]) <= 300:
+        if seen.only_right_censored:
+            lost = np.unique(seen.lower[rows & ~seen.exact])
+            lost = lost[spaced(len(lost), MOST_MARKS)] if len(lost) else lost
             heights = left[np.searchsorted(times, lost, side="right") - 1]
             panel.plot(lost, heights, "|", color=colour if by else style.INK, markersize=5, markeredgewidth=0.7)
     panel.set(xlim=(start, grid[-1]), ylim=(0, 1.02))
     style.label(panel, seen.name, "Survival probability", title=f"Model (smooth) and {seen.estimator} (steps)")
     if by is not None:
         style.legend(panel, by)
+    if seen.only_right_censored and not seen.complete:
+        _numbers_at_risk(panel, seen, strata, by)
     return figure
+
+
+def _numbers_at_risk(ax: Any, seen: Empirical, strata: dict[str, np.ndarray], by: str | None) -> None:
+    """A line for each stratum beneath the axis, with a count under each tick."""
+    start, end = ax.get_xlim()
+    ticks = [tick for tick in ax.get_xticks() if start <= tick <= end]
+    ax.set_xticks(ticks)
+
+    def write(text: str, x: float, line: int, colour: str, across: str = "center", shift: int = 0) -> None:
+        place = {
+            "xycoords": ("data", "axes fraction"),
+            "xytext": (shift, -46 - 12 * line),
+            "textcoords": "offset points",
+        }
+        ax.annotate(style.literal(text), (x, 0), ha=across, fontsize=8, color=colour, annotation_clip=False, **place)
+
+    write("At risk", start, 0, style.INK, "right", -18)
+    for place, (name, rows) in enumerate(strata.items()):
+        colour, line = (style.colour(place), place + 1) if by else (style.INK, 0)
+        if by:
+            write(f"{by} {name}" if len(name) < 4 else name, start, line, colour, "right", -18)
+        for tick in ticks:
+            entered = True if seen.entry is None else seen.entry <= tick
+            write(f"{np.sum(rows & entered & (seen.lower >= tick)):,}", tick, line, colour)
 
 
 def _strata(values: pd.Series, name: str) -> dict[str, np.ndarray]:

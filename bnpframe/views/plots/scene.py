@@ -27,6 +27,7 @@ _QUANTITIES = {
     "prob": "Probability",
     "rmst": "Restricted mean of {}",
 }
+_COMPARISONS = {"difference": "Difference in", "ratio": "Ratio of", "odds_ratio": "Odds ratio of"}
 
 
 def response_name(fit: Fit, latent: bool) -> str:
@@ -62,9 +63,14 @@ class Scene:
         return "contrast" in self.found.attrs
 
     @property
+    def neutral(self) -> float:
+        """A contrast's value where there is no effect."""
+        return float(self.found.attrs.get("compare", "difference") != "difference")
+
+    @property
     def quantity(self) -> str:
         name = quantity_name(self.fit, self.what, self.latent)
-        return f"Difference in {in_sentence(name)}" if self.signed else name
+        return f"{_COMPARISONS[self.found.attrs['compare']]} {in_sentence(name)}" if self.signed else name
 
     def at(self, dim: str, place: int) -> Self:
         return replace(self, found=self.found.isel({dim: place}))
@@ -120,13 +126,27 @@ class Scene:
             x = np.select([(covariate == level).to_numpy(dtype=bool) for level in grid], list(range(len(grid))), -1)
             shown, x = x >= 0, x + jitter.uniform(-0.25, 0.25, len(x))
         shown &= self._matching()
-        if labels := self.fit.model.response.labels:
-            spread = 0.02 * (len(labels) - 1)
-            return drawing.dots(ax, x[shown], (seen.lower + jitter.uniform(-spread, spread, len(x)))[shown], colour)
+        if (response := self.fit.model.response).labels:
+            spread = 0.02 * np.ptp(response.values)
+            return drawing.dots(
+                ax, x[shown], (response.values + jitter.uniform(-spread, spread, len(x)))[shown], colour
+            )
+        areas = drawing.relative_areas(response.weights)
         below, above = np.isinf(seen.lower), np.isinf(seen.upper)
-        drawing.dots(ax, x[shown & seen.exact], seen.lower[shown & seen.exact], colour, **look)
+        drawing.dots(
+            ax, x[shown & seen.exact], seen.lower[shown & seen.exact], colour, areas[shown & seen.exact], **look
+        )
         for rows, y, marker in ((above & ~below, seen.lower, "^"), (below & ~above, seen.upper, "v")):
             if (shown & rows).any():
-                drawing.dots(ax, x[shown & rows], y[shown & rows], colour, marker=marker, fc="none", linewidths=0.7)
+                drawing.dots(
+                    ax,
+                    x[shown & rows],
+                    y[shown & rows],
+                    colour,
+                    areas[shown & rows],
+                    marker=marker,
+                    fc="none",
+                    linewidths=0.7,
+                )
         if (between := shown & ~(seen.exact | below | above)).any():
             ax.vlines(x[between], seen.lower[between], seen.upper[between], color=colour, alpha=0.3, lw=0.8, zorder=1)

@@ -6,7 +6,9 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...answers import meta_analysis
 from ...answers.answers import Answers
+from ...answers.summary import coefficients_caveat
 from ...formula import INTERCEPT
 from ...responses.whole_numbers import WholeNumbers
 from .checks import why_no_residuals
@@ -32,7 +34,11 @@ def suitable(result: Answers) -> list[Captioned]:
         found.append(("The predictive distribution over the observed responses", plot.predictive))
     found += _effects(result)
     slopes = [name for name in result.posterior["coef"].values if name != INTERCEPT]
-    if slopes and not model.hides_effects:
+    if meta_analysis.known_variances(result._fit) is not None:
+        found.insert(0, ("The studies, the pooled effect and the prediction interval", plot.forest))
+    elif result._effects and result._effects.found and (model.hides_effects or coefficients_caveat(model)):
+        found.append(("The average effects, in colour where the 95% interval excludes zero", plot.forest))
+    elif slopes and not model.hides_effects:
         found.append(("The coefficients, in colour where the 95% interval excludes zero", plot.forest))
     found += _structure(result)
     if not model.response.labels and not why_no_residuals(result):
@@ -49,6 +55,9 @@ def _effects(result: Answers) -> list[Captioned]:
         name for name in names if encoder.covariates[name] == "numeric" or encoder.table[name].nunique() <= 12
     ]:
         what, caption = model.response.overview
+        if model.response.setting.weights is not None:  # each row has a spread of its own
+            what = model.response.default_functional()
+            caption = f"The {what} of the response"
         rest = ", with the other covariates at their means" if len(names) > 1 else ""
         found.append((f"{caption} by {name}{rest}", partial(Plots(result).effects, name, what)))
     return [*found[:COVARIATES]]

@@ -18,7 +18,7 @@ from ...terms.bar import BarTerm
 from . import drawing, style
 from .cluster_law import plot_cluster_law
 
-PANELS, NAMED_UNITS, DRAWN_UNITS = 12, 45, 800
+PANELS, NAMED_UNITS, DRAWN_UNITS = 12, 70, 800
 
 
 def mixture(fit: Fit, group: str | None) -> BarTerm:
@@ -113,12 +113,20 @@ def caterpillar(result: Answers, group: str | None, coef: Any, level: float, ax:
         colours = np.where((low > 0) | (high < 0), style.colour(0), style.MUTED).tolist()
         if total <= NAMED_UNITS:
             panel.hlines(ranks, low, high, colors=colours, linewidth=1.5)
-            drawing.name_places(panel.yaxis, term.design.levels[order].tolist())
+            drawing.name_places(panel.yaxis, term.design.levels[order].tolist(), NAMED_UNITS)
         else:
             panel.hlines(ranks, low, high, colors=colours, linewidth=min(1.2, 150 / len(ranks)), alpha=0.7)
+            named = np.linspace(0, len(ranks) - 1, 20).round().astype(int)
+            labels = [style.literal(drawing.text(label)) for label in term.design.levels[order[named]]]
+            panel.set_yticks(ranks[named], labels)
+            panel.yaxis.grid(False)
         look = {"c": colours, "s": 24} if total <= NAMED_UNITS else {"c": style.INK, "s": 4}
         panel.scatter(draws[:, order].mean(axis=0), ranks, linewidths=0, zorder=3, **look)
         drawing.zero_line(panel, upright=True)
-        style.label(panel, f"Effect on {name}", term.group if total <= NAMED_UNITS else f"{term.group}, by rank")
+        style.label(
+            panel,
+            f"Effect on {name}",
+            term.group if total <= NAMED_UNITS else f"{term.group}: {total:,} in order, some named",
+        )
     drawing.footnote(figure, ax, note)
     return figure

@@ -23,6 +23,8 @@ GRID = "#E8E8E8"
 BAND_ALPHA = 0.2
 SEQUENTIAL = LinearSegmentedColormap.from_list("bnpframe", ["#FFFFFF", "#9CCBE8", PALETTE[0], "#06284A"])
 SIZE = (6.4, 4.2)
+LONGEST_BESIDE = 24
+"""A legend with a longer label goes beneath the axes."""
 
 
 class _Figure(Figure):
@@ -91,7 +93,13 @@ def label(ax: Any, x: object = None, y: object = None, *, z: object = None, titl
 
 
 def legend(ax: Axes, title: object = None, **options: Any) -> None:
-    """A legend of the labelled artists. Pass their labels through `literal` first."""
+    """A legend of the labelled artists, outside the axes. Pass their labels through `literal` first.
+
+    A figure that makes no room for it there, as the user's own may not, has it in the emptiest corner.
+    """
+    if "loc" not in options and ax.figure.figure.get_layout_engine() is not None:
+        beside = max(map(len, ax.get_legend_handles_labels()[1]), default=0) <= LONGEST_BESIDE
+        options |= {"loc": "upper left", "bbox_to_anchor": (1.01, 1) if beside else (0, -0.17), "borderaxespad": 0}
     quiet: Any = {"fontsize": 9, "title_fontsize": 9, "edgecolor": "none", "framealpha": 0.8, "labelcolor": INK}
     ax.legend(title=None if title is None else literal(title), **(quiet | options))
 
