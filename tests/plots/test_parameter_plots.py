@@ -82,8 +82,9 @@ def test_intervals_clear_of_zero_are_flagged(result, name):
         if lines.get_label() in ("Excludes 0", "Includes 0")
         for low, high in lines.get_segments()
     }
-    for label in labels:
-        low, high = expected.loc[label]
+    steps = [float(text.get_text().removeprefix("per ") or 1) for text in ax.texts] or [1] * len(labels)
+    for label, step in zip(labels, steps, strict=True):
+        low, high = step * expected.loc[label]
         assert drawn[label] == (
             pytest.approx(low),
             pytest.approx(high),
