@@ -24,7 +24,9 @@ def as_drawn(values: np.ndarray, on_scale: bool) -> Drawn:
     """A term of the log scale adds nothing, and multiplies the variance."""
     if not on_scale:
         return values, None
-    return np.zeros((1,) * values.ndim), np.exp(2 * np.clip(values, -MOST_LOG_SCALE, MOST_LOG_SCALE))
+    factor = np.clip(values, -MOST_LOG_SCALE, MOST_LOG_SCALE)
+    factor *= 2
+    return np.zeros((1,) * values.ndim), np.exp(factor, out=factor)
 
 
 def mentions(text: str, name: str) -> bool:

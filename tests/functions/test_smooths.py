@@ -132,6 +132,14 @@ def test_a_full_default_basis_is_reported(data):
         bnp.Model("y ~ s(x)", wavy).fit(500, seed=1)
 
 
+def test_a_basis_that_only_very_many_rows_fill_is_not_reported():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(size=50_000)
+    found = fit(bnp.Model("y ~ s(x)", {"x": x, "y": np.sin(6 * x) + rng.normal(0, 0.2, len(x))}), 100, burn=50)
+    assert found.posterior["smooth_edf"].mean() > 0.9 * 19
+    assert "default basis" not in str(found.summary())
+
+
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
