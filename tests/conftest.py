@@ -4,9 +4,13 @@ Compiling takes most of the time, so the quick tier covers every area with few s
 fewer than 400 units. A test is slow if it is marked so, or if the table below makes it so.
 """
 
+import os
 from fnmatch import fnmatchcase
 
 import pytest
+
+if "PYTEST_XDIST_WORKER" in os.environ:  # every core has its tests, so none is free to help with compiling
+    os.environ.setdefault("NUMBA_NUM_THREADS", "1")
 
 SLOW, QUICK = True, False
 

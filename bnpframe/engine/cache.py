@@ -36,18 +36,30 @@ class DiskCache:
 
     def __init__(self, function: Any) -> None:
         self._function = function
+        self._paths: dict[Any, str] = {}
 
     def flush(self) -> None:
         """Numba calls this before it recompiles. An entry's key holds its code, so none is stale."""
+        self._paths.clear()
 
     def _path(self, signature: Any) -> Path:
+        if signature not in self._paths:
+            self._paths[signature] = self._name(signature)
+        return directory() / self._paths[signature]
+
+    def _name(self, signature: Any) -> str:
         from numba.core.sigutils import normalize_signature
 
         arguments, result = normalize_signature(signature)
         machine = self._function.targetctx.codegen().magic_tuple()
         checked = vars(numba.config)["BOUNDSCHECK"]
         key = (self._function, tuple(arguments), result, machine, checked)
-        return directory() / f"{self._function.__name__[:40]}-{fingerprint(key)}.bin"
+        return f"{self._function.__name__[:40]}-{fingerprint(key)}.bin"
+
+    def holds(self, signature: Any) -> bool:
+        with contextlib.suppress(Exception):
+            return self._path(signature).exists()
+        return False
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with contextlib.suppress(Exception):

@@ -7,7 +7,8 @@ from typing import Any
 from numba.core import types
 
 from ..errors import BnpframeError
-from .frames import Memory, entry
+from .compilers import Job
+from .frames import Memory, entry, writer_of
 from .jit import GENERATOR, INT, Callback, numba_type, specialize
 from .plan import Bundle, Step, Variable, is_core, leaves
 
@@ -34,6 +35,13 @@ def compile_entry(step: Step) -> Callback:
         specialize(step.function, kinds, owner)  # the same fault, told of the step alone
         raise
     return found
+
+
+def jobs_of(steps: Sequence[Step]) -> list[Job]:
+    """All that must be compiled before these steps can run."""
+    jobs = [Job(step.function, tuple(map(argument_type, step.arguments)), is_step=True) for step in steps]
+    used = dict.fromkeys(leaf for step in steps for leaf in leaves(step.arguments) if isinstance(leaf, Variable))
+    return jobs + [Job(*each, is_step=False) for leaf in used for each in writer_of(leaf.value)]
 
 
 def _provided(step: Step, rngs: Sequence[Any]) -> list[dict[str, Any]]:

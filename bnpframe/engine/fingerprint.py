@@ -20,6 +20,16 @@ def fingerprint(value: object) -> str:
     return hashlib.sha256("\0".join(_ingredients(value, set())).encode()).hexdigest()[:24]
 
 
+def size_of(function: Any) -> int:
+    """The bytecode of a compiled function and of all those that it calls, which says how long it takes to compile."""
+    found, pending = {}, [function]
+    while pending:
+        if is_jitted(each := pending.pop()) and id(each) not in found:
+            found[id(each)] = len(each.py_func.__code__.co_code)
+            pending += _references(each.py_func)
+    return sum(found.values())
+
+
 def _ingredients(value: Any, seen: set[int]) -> Iterator[str]:
     if is_jitted(value):
         yield f"{value.py_func.__module__}.{value.py_func.__qualname__}"

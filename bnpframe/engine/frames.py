@@ -6,13 +6,14 @@ and then those of its arguments. So a new combination of steps is new data, and 
 
 import itertools
 from array import array
+from collections.abc import Iterator
 from typing import Any, cast
 
 from numba import extending
 from numba.core import cgutils, types
 from numba.core.errors import TypingError
 
-from .jit import INT, Callback, bare, call, generate, inlined
+from .jit import INT, Callback, bare, call, generate, inlined, numba_type
 
 intrinsic: Any = extending.intrinsic
 
@@ -68,6 +69,15 @@ def entry(function: Any, kinds: tuple[Any, ...], owner: str) -> Callback:
     source = "def generated(addresses):\n    function(*unpack(addresses, kinds))"
     references = {"function": function, "unpack": unpack, "kinds": types.Tuple.from_types(kinds)}
     return Callback(generate(source, references), ENTRY.signature, owner)
+
+
+def writer_of(value: Any) -> Iterator[tuple[Any, tuple[Any, ...]]]:
+    """The functions, with their argument types, that put this value in its cells."""
+    if isinstance(value, tuple):
+        for member in value:
+            yield from writer_of(member)
+    else:
+        yield _write, (INT, numba_type(value))
 
 
 class Memory:

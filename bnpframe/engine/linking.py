@@ -17,7 +17,9 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 LAST_TESTED_NUMBA = (0, 68)
-"""This module reaches into Numba's compiler. Under a later release functions compile the ordinary, slower way."""
+"""This module reaches into Numba's compiler. Under a later release, its first failure makes it stand aside, and
+functions then compile the ordinary, slower way.
+"""
 
 _RELIED_ON = {
     JITCodeLibrary: (
@@ -70,12 +72,21 @@ _WHOLE, _PART = _pipeline(_Whole), _pipeline(_Part)
 
 
 class _Function(CPUDispatcher):
+    stands_aside = False
+    _compiler: Any
+
     def compile(self, sig: Any) -> Any:
         """With the collector paused, which would spend a sixth of the time walking the compiler's live objects."""
         with global_compiler_lock:
             collecting = gc.isenabled()
             gc.disable()
             try:
+                return super().compile(sig)
+            except Exception:
+                if numba.version_info.short <= LAST_TESTED_NUMBA or self._compiler.pipeline_class is Compiler:
+                    raise
+                _Function.stands_aside = True
+                self._compiler = type(self._compiler)(self.py_func, self.targetdescr, self.targetoptions, {}, Compiler)
                 return super().compile(sig)
             finally:
                 if collecting:
@@ -86,16 +97,19 @@ class _Function(CPUDispatcher):
         options = self.targetoptions | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
         return CPUDispatcher(self.py_func, {}, options, _PART)
 
+    def _callee(self) -> Any:
+        return self if self.stands_aside else self._part
+
     def get_call_template(self, args: Any, kws: Any) -> Any:
-        return self._part.get_call_template(args, kws)
+        return CPUDispatcher.get_call_template(self._callee(), args, kws)
 
     def get_overload(self, sig: Any) -> Any:
-        return self._part.get_overload(sig)
+        return CPUDispatcher.get_overload(self._callee(), sig)
 
 
 def dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """As `numba.jit(function, **options)`."""
     has_names = all(hasattr(owner, name) for owner, names in _RELIED_ON.items() for name in names)
-    if numba.version_info.short > LAST_TESTED_NUMBA or not has_names:
+    if not has_names:
         return numba.jit(**options)(function)
     return _Function(function, {}, dict(options), _WHOLE)

@@ -78,13 +78,15 @@ def sample(
         again = Run(run.schedule, run.seed, run.chains, [Trace() for _ in run.chains])
         sample(again, sweep, 0, executor=executor, progress=progress)
         run.chains, run.cold = again.chains, False
+    local = executor is None or isinstance(executor, ThreadPoolExecutor)
+    if local:
+        sweep.compile(False if callable(progress) else progress)
     total, first, size = run.schedule.sweeps(draws), run.sweeps, 1
     with (
         reporter(progress, "Sampling", "sweeps") as report,
         ThreadPoolExecutor(len(run.chains), "bnpframe-chain") as threads,
     ):
         report(0, total - first)
-        local = executor is None or isinstance(executor, ThreadPoolExecutor)
         workers = Threads(sweep, executor or threads) if local else Remote(sweep, executor)
         due = time.monotonic() + CHECKPOINT_SECONDS
         while run.sweeps < total:

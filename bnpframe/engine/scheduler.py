@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .calls import Compiled, interpreted
+from .calls import Compiled, interpreted, jobs_of
+from .compilers import Job, compile_all
 from .frames import Memory, perform, unpack
-from .jit import INT, INTERPRETED, bare
+from .jit import INT, INTERPRETED, bare, numba_type
 from .plan import Phase, Plan, Record, State, Step, Variable, contents
+from .progress import Progress
 
 FLAG = INT[::1]
 ROW = Variable("<row>", np.zeros(1, np.int64), mutable=True)
@@ -72,8 +74,11 @@ class Sweep:
         self._flags = {variable.full.name for variable in self.variables.values() if variable.full}
         self._all = self.steps + [_storing(name, record) for name, record in self.records.items()]
 
-    def compile(self) -> None:
+    def compile(self, progress: Progress = False) -> None:
         if not INTERPRETED:
+            if "_compiled" not in vars(self):
+                loop = Job(_loop, (*[INT] * 4, *[numba_type(ROW.value)] * 4), is_step=False)
+                compile_all([*jobs_of(self._all), loop], progress)
             _ = self._compiled
             _loop(0, 0, 0, 1, *[ROW.value] * 4)
 

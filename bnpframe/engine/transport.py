@@ -6,10 +6,8 @@ constants differently, and so give other draws.
 
 import io
 import pickle
-import sys
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial, reduce
 from importlib import import_module
 from typing import Any
 
@@ -19,27 +17,13 @@ from numba.extending import is_jitted
 
 from .. import registry
 from ..errors import BnpframeError
-from .jit import compile_with
+from .pickling import Pickler
 from .plan import Plan, Variable, contents
 from .scheduler import Sweep
 
 
-def _find(module: str, name: str) -> Any:
-    return reduce(getattr, name.split("."), import_module(module))
-
-
 def _top_module(definition: Any) -> str:
     return (getattr(definition, "__module__", None) or "").partition(".")[0]
-
-
-def _is_importable(function: Any) -> bool:
-    module, name = function.py_func.__module__, function.py_func.__qualname__
-    if module == "__main__" or module not in sys.modules or module in cloudpickle.list_registry_pickle_by_value():
-        return False
-    try:
-        return _find(module, name) is function
-    except AttributeError:
-        return False
 
 
 class _Versions:
@@ -67,18 +51,15 @@ class _Versions:
         return check, (self._wanted,)
 
 
-class _Pickler(cloudpickle.Pickler):
+class _Pickler(Pickler):
     def __init__(self, stream: io.BytesIO) -> None:
         super().__init__(stream)
         self.modules: set[str] = set()
         """The top-level modules of the compiled functions that it has met."""
 
     def reducer_override(self, value: Any) -> Any:
-        if is_jitted(value):  # Numba's own pickle would lose the disk cache
+        if is_jitted(value):
             self.modules.add(_top_module(value.py_func))
-            if _is_importable(value):
-                return _find, (value.py_func.__module__, value.py_func.__qualname__)
-            return partial(compile_with, **value.targetoptions), (value.py_func,)
         if isinstance(value, Variable) and value.mutable:  # each chain brings its own; only the type is needed
             return Variable, (value.name, np.empty((0,) * value.value.ndim, value.value.dtype), True, value.full)
         return super().reducer_override(value)

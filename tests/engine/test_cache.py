@@ -66,9 +66,11 @@ def test_nothing_writable(script, cache):
     assert script(SCRIPT, BNPFRAME_CACHE=cache / "below")() == "3.0 compiled"
 
 
-def test_under_an_untested_numba_steps_compile_the_ordinary_way(script, cache):
-    ordinary = "from bnpframe.engine import linking\nlinking.LAST_TESTED_NUMBA = (0, 0)\n" + SCRIPT
-    ordinary += "assert not isinstance(step, linking._Function)"
+@pytest.mark.parametrize("broken", ["", "_Whole._optimize_final_module", "_Part._finalize_final_module"])
+def test_under_an_untested_numba_steps_compile_the_ordinary_way_if_they_must(script, cache, broken):
+    ordinary = "from bnpframe.engine import linking\nlinking.LAST_TESTED_NUMBA = (0, 0)\n"
+    ordinary += (f"linking.{broken} = None\n" if broken else "") + SCRIPT
+    ordinary += f"assert linking._Function.stands_aside == ({bool(broken)} and bool(step.stats.cache_misses))"
     assert [script(ordinary, BNPFRAME_CACHE=cache)() for _ in range(2)] == ["3.0 compiled", "3.0 cached"]
 
 
