@@ -53,10 +53,10 @@ def load(name, folder):
     return bnp.datasets.load(name)
 
 
-def score(formula, data, prior, **settings):
+def score(formula, data, prior, sigma=None, **settings):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bnp.ConvergenceWarning)
-        model = bnp.Model(formula, data, prior=prior)
+        model = bnp.Model(formula, data, prior=prior, sigma=sigma)
         return bnp.cross_validate(model, np.arange(len(data)) % 5, seed=1, progress=False, **settings).pointwise.mean()
 
 
@@ -82,10 +82,11 @@ def main():
         except bnp.BnpframeError:
             ours = "needs --data"
         print(f"| {name} | `{formula}` | {ours} | {peer} |", flush=True)
-    print("\n| Data | Formula | `logit_sticks` | `infinite_probits` | mgcv |\n|---|---|---|---|---|")
+    print("\n| Data | Formula | `logit_sticks` | `infinite_probits` | Smooths | mgcv |\n|---|---|---|---|---|---|")
     for name, y, x in CURVES:
         data = load(name, None)[[y, x]].dropna()
         scores = [score(f"{y} ~ {x}", data, prior, **settings) for prior in ("logit_sticks", "infinite_probits")]
+        scores.append(score(f"{y} ~ s({x})", data, "normal", f"s({x})", **settings))
         print(f"| {name} | `{y} ~ {x}` | {' | '.join(f'{s:.3f}' for s in [*scores, mgcv(data, y, x)])} |", flush=True)
 
 

@@ -21,7 +21,7 @@ from .metropolis_block import declare_backups
 from .smooth_set import CurveSet
 
 LEAST_ROUNDS, MOST_ROUNDS, COEFFICIENTS_PER_ROUND = 2, 6, 8
-"""Of the Metropolis move in each pass. More coefficients take shorter steps. The numbers were timed."""
+"""Of the Metropolis move in each pass. More coefficients take shorter steps. A tuning choice."""
 
 
 def _covariates(design: Design) -> np.ndarray:

@@ -12,7 +12,7 @@ from ..formula import Call
 from ..responses.laws import chunks
 
 LEAST_KNOTS = 100, 400
-"""For one covariate and for several, where they have so many distinct values. More changed no fit that was tried."""
+"""For one covariate and for several, where they have so many distinct values. They far exceed the default k."""
 
 NEGLIGIBLE = 1e-13
 """A basis function whose prior variance is this share of the first one's is rounding error."""
