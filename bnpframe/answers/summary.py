@@ -63,7 +63,7 @@ def summarize(
     title: str = "Bayesian regression",
 ) -> Summary:
     """`notes` are the verdict and any cautions."""
-    meaning = meta_analysis.notes(fit) + ([effects.note()] if effects and effects.found else [])
+    meaning = _days(fit) + meta_analysis.notes(fit) + ([effects.note()] if effects and effects.found else [])
     if effects and not fit.model.hides_effects:
         meaning += filter(None, [coefficients_caveat(fit.model)])
     return Summary(title, _facts(fit, chains) + _statistics(fit, statistics), tables, [*notes, *meaning, *_notes(fit)])
@@ -83,6 +83,13 @@ def coefficients_caveat(model: Structure) -> str | None:
     ratio = {"logit": "odds_ratio", "log": "ratio"}.get(link)
     advice = f" For a ratio, use contrast(..., compare={ratio!r})." * bool(ratio and len(model.response.labels) <= 2)
     return f"The coefficients are not the population's {usual}: they are means over the clusters.{advice}"
+
+
+def _days(fit: Fit) -> list[str]:
+    kinds = fit.spec.encoder.in_days
+    units = {"m": "days", "M": "days since 1970-01-01"}
+    named = {unit: [name for name in kinds if kinds[name] == kind] for kind, unit in units.items()}
+    return [f"Counted in {unit}: {', '.join(names)}." for unit, names in named.items() if names]
 
 
 def _facts(fit: Fit, chains: int) -> list[tuple[str, str]]:

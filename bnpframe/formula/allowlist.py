@@ -73,6 +73,7 @@ class _Checker:
                 return True
             if name in library.VALUES and self.factor.is_code and not isinstance(node, ast.Call):
                 return False
+            library.refuse_r_spelling(name, self.factor.text, called=False)
             raise self.refuse(f"{name!r}, which is not a column ({did_you_mean(name, self.columns)})")
         match node:
             case ast.Constant(value=int() | float()):
@@ -116,6 +117,7 @@ class _Checker:
     def call(self, node: ast.Call) -> bool:
         name = dotted(node.func)
         if name is None or library.find_function(name) is None:
+            library.refuse_r_spelling(name or "", self.factor.text, called=True)
             raise self.refuse(f"the function {from_tree(node.func).text}")
         is_numpy = name in library.ARITY
         if is_numpy and len(node.args) > library.ARITY[name]:

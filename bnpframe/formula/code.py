@@ -2,6 +2,7 @@
 
 import ast
 import copy
+import functools
 import keyword
 import re
 from collections.abc import Container
@@ -9,8 +10,9 @@ from dataclasses import dataclass, field
 
 from ..errors import BnpframeError
 
+_STRING = r"""(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')"""
 _PIECE = re.compile(
-    r"""(?P<string>"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`(?P<quoted>[^`]*)`|(?P<word>(?<![\w.])[^\W\d][\w.]*)|\^"""
+    rf"(?P<string>{_STRING})|`(?P<quoted>[^`]*)`|(?P<word>(?<![\w.])[^\W\d][\w.]*)|\^"
     r"|(?<=[(,])\s*(?P<dot>\.)(?=\s*[-,)])"
 )
 _OPERATOR_WORDS = frozenset({"and", "or", "not", "in", "is", "if", "else", "for", "True", "False", "None"})
@@ -65,7 +67,12 @@ def read_code(source: str) -> Factor:
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             continue
         return from_tree(tree)
-    raise BnpframeError(f"Cannot read {source!r} in the formula. Check its brackets, and put odd names in backticks.")
+    advice = "Check its brackets, and put odd names in backticks."
+    if "%in%" in source:
+        advice = "For R's k %in% c(1, 2), write np.isin(k, [1, 2])."
+    elif re.search(r"!(?!=)|&&|\|\|", source):
+        advice = "For R's !, && and ||, write ~, & and |, as in I(~(x > 0) & (z == 1))."
+    raise BnpframeError(f"Cannot read {source!r} in the formula. {advice}")
 
 
 def read_weights(text: str, columns: Container[str]) -> Factor:
@@ -90,7 +97,7 @@ def _parse(source: str, reserved: Container[str]) -> ast.expr:
         names[alias := f"{prefix}{len(names)}"] = name
         return f" {alias} "
 
-    tree = ast.parse(_PIECE.sub(disguise, source).strip(), mode="eval").body
+    tree = _with_loose_logic(_PIECE.sub(disguise, source).strip())
     level: list[ast.AST] = [tree]
     for _ in range(_DEEPEST):
         for node in level:
@@ -101,6 +108,25 @@ def _parse(source: str, reserved: Container[str]) -> ast.expr:
         if not (level := [child for node in level for child in ast.iter_child_nodes(node)]):
             return tree
     raise RecursionError
+
+
+def _with_loose_logic(source: str) -> ast.expr:
+    """`&` and `|` bind less tightly than comparisons, as in R. Python would read `x > 0 & z` as `x > (0 & z)`."""
+    tree = ast.parse(source, mode="eval").body
+    if not set("&|") & set(source) or any(isinstance(node, ast.BoolOp) for node in ast.walk(tree)):
+        return tree
+    words = {"&": " and ", "|": " or "}
+    loose = ast.parse(re.sub(rf"{_STRING}|[&|]", lambda match: words.get(match[0], match[0]), source), mode="eval").body
+    for node in ast.walk(loose):
+        if isinstance(node, ast.Compare) and not any(isinstance(each, ast.Name) for each in ast.walk(node)):
+            return tree  # `flags & 4 > 0` tests a bit
+    return ast.fix_missing_locations(_Elementwise().visit(loose))
+
+
+class _Elementwise(ast.NodeTransformer):
+    def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
+        operator = ast.BitAnd() if isinstance(node.op, ast.And) else ast.BitOr()
+        return functools.reduce(lambda left, right: ast.BinOp(left, operator, right), map(self.visit, node.values))
 
 
 def _is_plain(word: str) -> bool:

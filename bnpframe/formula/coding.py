@@ -98,7 +98,7 @@ def learn_coding(name: str, value: Any, index: pd.Index) -> Coding:
     if not isinstance(value, pd.Series):
         spans = getattr(getattr(value, "__formulaic_metadata__", None), "spans_intercept", False)
         return NumberCoding(name, list(as_basis(name, value, index)), spans)
-    if is_number(value.dtype):
+    if is_number(value.dtype) or value.dtype.kind in "mM":
         return NumberCoding(name)
     check_labels(name, value, index, advice=f"If it is meant as a factor, write C({quote(name)}).")
     return _learn_labels(name, Labels(value), len(index))

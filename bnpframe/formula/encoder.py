@@ -1,7 +1,8 @@
 """A formula with everything it has learnt from the fitted rows, which turns any table into a `Design`."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -12,13 +13,14 @@ from ..errors import BnpframeError
 from ..protocols.transform import Memory
 from .code import Factor
 from .coding import Coding, missing_rows
+from .conforming import Template
 from .design import Design, GroupTerm
 from .expression import Expression, Place
 from .functions import WrittenCall
 from .groups import TermLayout
 from .layout import Layout
 from .response import LeftSide
-from .table import Table, as_frame, as_numbers, cells, check_finite
+from .table import Table, as_frame, as_numbers, cells, check_finite, is_number
 
 WEIGHTS = "__weights__"
 """The column that holds weights given as an array."""
@@ -155,15 +157,55 @@ class Encoder:
         read = [*self._sources.covariates.values(), *self._sources.offsets]
         return not any(name in expression.columns.values() for expression in read)
 
+    @cached_property
+    def _templates(self) -> dict[str, Template]:
+        return {}
+
+    def template(self, name: str) -> Template:
+        """A level that the column never had is an error only where nothing else would notice it."""
+        if name not in self._templates:
+            template = Template.of(name, self.data[name], True)
+            read = [*self._sources.covariates.values(), *self._sources.offsets]
+            compared = any(name in expression.compared for expression in read)
+            closed = (
+                compared and name not in self.group_columns if template.levels is not None else name in self.covariates
+            )
+            self._templates[name] = replace(template, is_open=not closed)
+        return self._templates[name]
+
+    @property
+    def in_days(self) -> dict[str, str]:
+        """The columns of dates ("M") and durations ("m") that are taken as numbers."""
+        parts = self._sources.left.parts.values() if self._sources.left else ()
+        names = [name for part in parts if not part.is_foreign for name in part.columns.values()]
+        names += [name for name, kind in self.covariates.items() if kind == "numeric"]
+        odd = self._odd_columns
+        return {name: kind for name in names if name in odd and (kind := self.template(name).dtype.kind) in "mM"}
+
+    @cached_property
+    def _odd_columns(self) -> set[str]:
+        return _not_plain_numbers(self.data)
+
+    def _conformed(self, table: Table, wanted: Sequence[Expression]) -> Table:
+        """Columns that were numbers and still are so need no look, and there may be tens of thousands."""
+        odd = (self._odd_columns | _not_plain_numbers(table.frame)) & table.names
+        names = [name for name in odd & (columns_read(wanted) | set(self._sources.plain)) if name in self.data]
+        if not names or not len(table):
+            return table
+        frame = table.frame.copy(deep=False)
+        for name in sorted(names):
+            frame[name] = self.template(name).conform(table.column(name), table.index).array
+        return Table(frame)
+
     def encode(self, data: Any, *, response: bool = False, weights: bool = False, groups: bool = True) -> Design:
         """The design of new rows. Those with a missing value in what is asked for are not `kept`."""
-        table = Table(as_frame(data))
+        wanted = self._sources.expressions(response, weights, groups)
+        table = self._conformed(Table(as_frame(data)), wanted)
         if weights and self.weights == WEIGHTS and WEIGHTS not in table.names:
             raise BnpframeError(
                 f"The fit's weights were an array, so new rows need theirs in a column named {WEIGHTS!r}. "
                 "Add it, or fit with weights= the name of a column."
             )
-        wanted = self._sources.expressions(response, weights, groups)
         rows = complete_rows(table, self._sources, wanted, learning=False)
         return self.assemble(rows, response=response, weights=weights, groups=groups, fitted=False)
 
@@ -198,6 +240,21 @@ class Encoder:
             calls=tuple(call.fill(table, values, self._codings) for call in self._calls),
             sigma=matrix(self._sigma) if self._sigma else None,
         )
+
+
+def _not_plain_numbers(frame: pd.DataFrame) -> set[str]:
+    dtypes = zip(frame.columns.tolist(), frame.dtypes.tolist(), strict=True)
+    return {name for name, dtype in dtypes if not is_number(dtype) or dtype.kind == "b"}
+
+
+def columns_read(expressions: Iterable[Expression]) -> set[str]:
+    """The columns of the input that these read."""
+    found: set[str] = set()
+    for expression in expressions:
+        found |= set(expression.columns.values()) - set(expression.ordered)
+        for ordered in expression.ordered.values():
+            found |= columns_read(ordered.inputs)
+    return found
 
 
 def _numbers(expression: Expression, rows: CompleteRows) -> NDArray[np.float64]:

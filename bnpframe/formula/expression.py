@@ -17,9 +17,11 @@ from ..protocols.transform import ColumnTransform, Memory
 from . import calling, library
 from .code import Factor, dotted, from_tree, quoted_name
 from .library import Labels
-from .table import Table, as_numbers, check_finite, is_number, not_numbers, plain
+from .table import Table, as_days, as_numbers, check_finite, is_number, not_numbers, plain
 
 _SEES_MISSING = {"isna", "isnull", "notna", "notnull", "fillna", "isnan", "isfinite", "nan_to_num", "fmax", "fmin"}
+_OF_DAYS = {"log", "log2", "log10", "log1p", "sqrt"}
+"""These take a duration as its number of days."""
 _SIZES = {"degree": 50, "df": 1000, "levels": 5000}
 
 Place = tuple[str, ...]
@@ -35,6 +37,8 @@ class Expression:
         """The columns read, by their names in `tree`."""
         self.labelled: set[str] = set()
         """Those of them that serve as labels."""
+        self.compared: set[str] = set()
+        """Those of them that are compared with some value, so that a misspelt level would quietly be false."""
         self.ordered: dict[str, Ordered] = {}
         """Those of them that must first be made from the whole table."""
         self.functions: dict[str, str] = {}
@@ -148,9 +152,15 @@ class Expression:
             return functools.partial(calling.call, name, function, self.memory.setdefault(slot, {}), index)
         if name in library.STATEFUL:
             return functools.partial(_stateful, function, self.memory.setdefault(slot, {}), index)
+        if name.removeprefix("np.") in _OF_DAYS:
+            return lambda x: function(_operand(index, _in_days(x), True))
         if name in library.ELEMENTWISE:
             return lambda *args, **options: function(*(_operand(index, arg, True) for arg in args), **options)
         return function
+
+
+def _in_days(value: Any) -> Any:
+    return pd.Series(as_days(value)) if isinstance(value, pd.Series) and value.dtype.kind == "m" else value
 
 
 def _operand(index: pd.Index, value: Any, widen: bool, text_allowed: bool = False) -> Any:
@@ -250,6 +260,8 @@ class _Binder(ast.NodeTransformer):
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         self.target.sees_missing |= node.attr in _SEES_MISSING
+        if node.attr in ("isin", "eq", "ne", "cat"):
+            self.note_compared(node.value)
         name = dotted(node)
         if name and (known := self.value(name)):
             return known
@@ -270,6 +282,7 @@ class _Binder(ast.NodeTransformer):
         return self.from_script(name) if name in self.context else None
 
     def unknown(self, name: str) -> ast.expr:
+        library.refuse_r_spelling(name, self.target.text, called=False)
         if name not in ("int", "float", "str", "bool"):
             self.table.require([name])
         return self.slot(self.target.script, "script", getattr(builtins, name))
@@ -277,6 +290,13 @@ class _Binder(ast.NodeTransformer):
     def visit_Constant(self, node: ast.Constant) -> ast.expr:
         self.target.makes_missing |= node.value == "na"  # As in bs(x, extrapolation="na").
         return node
+
+    def note_compared(self, *nodes: ast.expr) -> None:
+        self.target.compared |= {dotted(node) or quoted_name(node) or "" for node in nodes} & self.table.names
+
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        self.note_compared(node.left, *node.comparators)
+        return self.generic_visit(node)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
@@ -321,6 +341,8 @@ class _Binder(ast.NodeTransformer):
                 f"{name}() takes {library.ARITY[name]} argument(s), but has more in {self.target.text}."
             )
         self.target.sees_missing |= name.removeprefix("np.") in _SEES_MISSING
+        if name == "np.isin":
+            self.note_compared(*node.args[:1])
         if function:
             node.func = self.slot(self.target.functions, "function", name)
             self.target.calls[node.func.id] = text
@@ -345,6 +367,7 @@ class _Binder(ast.NodeTransformer):
             raise BnpframeError(
                 f"{node.id}() works on a whole table, not in a formula. Call bnp.transform.{node.id}(data, ...) first."
             )
+        library.refuse_r_spelling(node.id, self.target.text, called=True)
         if not hasattr(builtins, node.id):
             hint = did_you_mean(node.id, sorted(library.function_names(), key=lambda name: "." in name))
             raise BnpframeError(f"There is no function {node.id!r}, as used in {self.target.text}. {hint}")

@@ -12,14 +12,14 @@ from ..errors import BnpframeError, did_you_mean, warn
 from .code import Factor, read_weights
 from .coding import Coding, LabelCoding, learn_coding
 from .design import ROWS, Design
-from .encoder import WEIGHTS, CompleteRows, Encoder, Learnt, Sources, complete_rows
+from .encoder import WEIGHTS, CompleteRows, Encoder, Learnt, Sources, columns_read, complete_rows
 from .expression import Expression
 from .functions import FunctionSpelling, WrittenCall, refuse_calls, take_calls
 from .groups import Grouping, TermLayout, merge_bars
 from .layout import lay_out
 from .response import LeftSide, Spelling
 from .syntax import Bar, Interaction, Parsed, distinct, parse, parse_covariates, with_intercept
-from .table import Table, as_frame, is_number, row_name
+from .table import Table, as_days, as_frame, is_number, row_name
 
 
 def learn(
@@ -55,7 +55,7 @@ def learn(
             f"The data has no rows, so {formula!r} cannot be fitted. Check how it was read or filtered."
         )
     sources = _outer_sources(parsed, weights, table, context, spellings)
-    taken = _inputs(sources.expressions())
+    taken = columns_read(sources.expressions())
     dot = [name for name in table.frame.columns.tolist() if name not in taken]
     if parsed.has_dot:
         parsed = parse(formula, dot)
@@ -72,8 +72,10 @@ def learn(
     every_term = [*parsed.fixed, *(term for bar in parsed.bars for term in bar.terms), *extra.fixed]
     every_term += [*scale.fixed, *(tuple(call.factors) for call in calls)]
     _add_covariates(sources, every_term, table, context)
-    removed = _inputs(Expression(factor, table, context) for factor in parsed.removed + extra.removed + scale.removed)
-    data = _reduce(table, _inputs(sources.expressions()) | set(sources.plain), removed)
+    removed = columns_read(
+        Expression(factor, table, context) for factor in parsed.removed + extra.removed + scale.removed
+    )
+    data = _reduce(table, columns_read(sources.expressions()) | set(sources.plain), removed)
     if learnt:
         for place, memory in sources.memories():
             memory.update(copy.deepcopy(learnt.memories.get(place, {})))
@@ -163,16 +165,6 @@ def _own_covariates(parsed: Parsed, calls: Sequence[WrittenCall]) -> tuple[Inter
     return with_intercept(sorted(distinct(own if any(own) else over_rows), key=len))
 
 
-def _inputs(expressions: Iterable[Expression]) -> set[str]:
-    """The columns of the input that these read."""
-    found: set[str] = set()
-    for expression in expressions:
-        found |= set(expression.columns.values()) - set(expression.ordered)
-        for ordered in expression.ordered.values():
-            found |= _inputs(ordered.inputs)
-    return found
-
-
 def _reduce(table: Table, used: set[str], removed: set[str]) -> pd.DataFrame:
     """A copy of the columns used. One that is only subtracted keeps its name, so that `. - x` can be read again."""
     data = table.select([name for name in table.frame.columns.tolist() if name in used]).copy()
@@ -222,6 +214,8 @@ def _encoder(
         table = table.copy(deep=False)
         for name in odd:
             column = rows.table.column(name)
+            if column.dtype.kind in "mM" and covariates.get(name) == "numeric":
+                column = pd.Series(as_days(column))
             table[name] = (column.cat.remove_unused_categories() if column.dtype == "category" else column).array
     terms = [_term(parsed, group, sources, codings, rows) for group in parsed.groups]
     x, weight_layout = lay_out(parsed.fixed, codings), lay_out(on, codings) if on else None
@@ -261,7 +255,8 @@ def _covariate_kinds(
     read = [*sources.covariates.values(), *sources.offsets]
     names = {name for expression in read for name in expression.columns.values()}
     labelled = {name for expression in read for name in expression.labelled}
-    labelled |= {name for name in names if table.column(name).dtype.kind not in "fi"}
+    foreign = {name for expression in read if expression.is_foreign for name in expression.columns.values()}
+    labelled |= {name for name in names if table.column(name).dtype.kind not in ("fi" if name in foreign else "fimM")}
     labelled |= {f.text for f, coding in codings.items() if isinstance(coding, LabelCoding) and not f.is_code}
     names |= set(sources.plain)
     dtypes = zip(table.frame.columns.tolist(), table.frame.dtypes.tolist(), strict=True)

@@ -74,6 +74,27 @@ PLACES = {
 }
 """Words that look like functions but belong to the grammar, and where they go."""
 
+_R_FUNCTIONS = {
+    **dict.fromkeys(["factor", "as.factor", "as.character"], "C(g)"),
+    "relevel": "C(g, Treatment('b'))",
+    "ordered": "C(g, levels=['low', 'high'])",
+    "ns": "cr(x, df=4, constraints='center') for a natural spline, or s(x) for one whose smoothness is learnt",
+    "ifelse": "np.where(x > 0, a, b)",
+    "c": "a list, as in [1, 2]",
+    "is.na": "np.isnan(x)",
+    "pmin": "np.minimum(a, b)",
+    "pmax": "np.maximum(a, b)",
+    **dict.fromkeys(["as.numeric", "as.integer"], "the column itself, or for a factor's codes g.cat.codes"),
+    **dict.fromkeys(["te", "ti"], "s(x, z)"),
+}
+_R_VALUES = {"TRUE": "True", "FALSE": "False", "NA": "np.nan", "Inf": "np.inf", "pi": "np.pi"}
+
+
+def refuse_r_spelling(name: str, where: str, *, called: bool) -> None:
+    """For a name that means nothing else here."""
+    if ours := (_R_FUNCTIONS if called else _R_VALUES).get(name):
+        raise BnpframeError(f"In {where}, {name}{'()' * called} is R's spelling. Write {ours}.")
+
 
 def find_function(name: str) -> Callable[..., Any] | None:
     """A function of the library, or a transform plugin."""

@@ -14,7 +14,7 @@ from .code import Factor, from_tree
 from .design import Recorded
 from .expression import Expression
 from .library import Labels
-from .table import Table, as_numbers, cells, check_finite, check_labels, is_number, is_text, row_name
+from .table import Table, as_days, as_numbers, cells, check_finite, check_labels, is_number, is_text, row_name
 
 
 def check_informative(response: Recorded) -> None:
@@ -110,6 +110,8 @@ class LeftSide:
             if listed and (unknown := ~y.isin(value.levels).to_numpy()).any():
                 raise BnpframeError(f"{self.name} does not list {cells(y, unknown, table.index)}. List every level.")
             y = pd.Series(pd.Categorical(y, categories=value.levels, ordered=listed or None))
+        if y.dtype.kind in "mM":
+            y = pd.Series(as_days(y))
         if is_number(y.dtype):
             check_finite(y.to_numpy(dtype=np.float64)[:, None], [self.name], table.index)
         else:

@@ -181,7 +181,7 @@ class _Reader:
             elif outermost and added and _symbol(part) in _BARS:
                 self.bar(part)
             elif outermost and added and (offset := self.offset(part)):
-                self.parsed.offsets.append(offset)
+                self.parsed.offsets += [offset] * (offset not in self.parsed.offsets)
             elif added:
                 terms += self.expand(part)
             else:

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from .code import quote
 
 _NUMBER = r"\s*[-+]?(?:\d[\d,]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\s*"
 _FEW_LABELS = 12
+
+MICROSECONDS_A_DAY = 86_400e6
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -75,6 +78,9 @@ def plain(column: pd.Series) -> pd.Series:
         )
         if inferred in ("mixed", "mixed-integer"):
             return _one_type(column)
+        if inferred in ("date", "datetime", "timedelta"):
+            with suppress(ValueError, TypeError):  # Several time zones, or a year that pandas cannot hold.
+                return pd.to_timedelta(column) if inferred == "timedelta" else pd.to_datetime(column)
     if kind not in "fiub":
         return column
     if kind in "iu" and len(known := column.dropna()):
@@ -133,7 +139,7 @@ def not_numbers(name: str, column: pd.Series, index: pd.Index) -> BnpframeError:
     """The refusal of a column that should hold numbers."""
     if column.dtype.kind in "mM":
         return BnpframeError(
-            f"{name!r} holds dates or times. Make it a number first, such as the days since the start, "
+            f"{name!r} holds dates or durations, which do not suit here. Make it a number first, "
             f"or write C({quote(name)}) to treat each value as a level."
         )
     numeric, _ = _reads_as_number(column)
@@ -145,7 +151,7 @@ def not_numbers(name: str, column: pd.Series, index: pd.Index) -> BnpframeError:
 
 
 def check_labels(name: str, column: pd.Series, index: pd.Index, *, advice: str = "") -> None:
-    """Refuse what was hardly meant as labels: dates, or numbers that a few stray cells have turned into text."""
+    """Refuse what was hardly meant as labels, such as numbers that a few stray cells have turned into text."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return
     if not is_text(column):
@@ -215,9 +221,21 @@ class Table:
         return Table(pd.concat([self.frame, added], axis=1))
 
 
+def as_days(column: pd.Series) -> NDArray[np.float64]:
+    """A duration's length, or a date's distance from 1970-01-01, as in R."""
+    if column.dtype.kind == "M":
+        column = pd.Series(
+            pd.to_datetime(column.tolist() if isinstance(column.dtype, pd.ArrowDtype) else column, utc=True)
+        )
+        column = column.dt.tz_convert(None) - np.datetime64("1970-01-01")
+    return (column / np.timedelta64(1, "D")).to_numpy(dtype=np.float64, na_value=np.nan)
+
+
 def as_numbers(name: str, column: pd.Series, index: pd.Index) -> NDArray[np.float64]:
     if is_number(column.dtype):
         return column.to_numpy(dtype=np.float64)
+    if column.dtype.kind in "mM":
+        return as_days(column)
     if column.dtype == "category" and column.cat.categories.dtype.kind in "fiub":
         return column.astype(np.float64).to_numpy()
     if column.isna().all():

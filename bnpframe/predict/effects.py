@@ -1,6 +1,7 @@
 """`effects`: a functional over a grid of focal covariates."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -40,12 +41,18 @@ def focal_values(encoder: Encoder, focal: Any) -> dict[str, Any]:
     for name, values in given.items():
         if name not in encoder.table:
             raise BnpframeError(f"{name!r} is not a covariate of this model. {did_you_mean(name, encoder.table)}")
+        if values is not None and name in encoder.in_days and not _is_range(values):
+            values = encoder.template(name).in_days(values)
         found[name] = _axis(name, encoder.table[name], values, encoder.covariates.get(name) == "numeric")
         if not len(found[name]):
             raise BnpframeError(f"No values were given for {name!r}.")
     if (size := math.prod(map(len, found.values()))) > MOST_POINTS:
         raise BnpframeError(f"The focal covariates make {size:,} points, and the limit is {MOST_POINTS:,}.")
     return found
+
+
+def _is_range(values: Any) -> bool:
+    return isinstance(values, str) and bool(re.fullmatch(r"(-?[\d.]+:){2}-?[\d.]+", values))
 
 
 def _axis(name: str, column: pd.Series, values: Any, numeric: bool) -> Any:

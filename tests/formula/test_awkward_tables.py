@@ -101,8 +101,8 @@ def test_text_that_may_be_a_factor(d):
     with pytest.warns(BnpframeWarning, match="taken as a factor.*'n/a'"):
         learn("y ~ g", d.assign(g=["n/a", *d.g[1:].astype(str)]))
     assert len(learn("y ~ C(z)", d.assign(z=d.z.astype(str)))[1].x.columns) == 60
-    with pytest.raises(BnpframeError, match="dates"):
-        learn("y ~ t", d.assign(t=pd.date_range("2020-01-01", periods=60)))
+    with pytest.raises(BnpframeError, match="should hold numbers"):
+        learn("y ~ t", d.assign(t=pd.period_range("2020-01", periods=60, freq="M")))
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def test_surv_codes():
     with pytest.raises(BnpframeError, match="s == 'dead'"):
         response("Surv(t, s)", t=[1, 2], s=["dead", "alive"])
     with pytest.raises(BnpframeError, match="wrong arguments"):
-        response("Surv(t, t, s)", t=[1, 2], s=[1, 0])
+        response("Surv(t, t, t, s)", t=[1, 2], s=[1, 0])
 
 
 def test_a_missing_bound_is_open():
