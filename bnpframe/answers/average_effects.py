@@ -41,9 +41,12 @@ class AverageEffects:
         """What the numbers mean."""
         response, what = self.functional.response, self.functional.name
         pairs = {each.covariate: (each.label, *each.levels) for each in self.changes if each.levels}
-        against = [f"{name}{f' = {to}' * (label == name)} against {base}" for name, (label, to, base) in pairs.items()]
+        against = [
+            f"{f'{name} = {to}' if label == name else f'each level of {name}'} against {base}"
+            for name, (label, to, base) in pairs.items()
+        ]
         slopes = [each.covariate for each in self.changes if not each.levels]
-        kinds = [f"per unit of {' or '.join(slopes) if len(slopes) <= 3 else 'each number'}"] * bool(slopes) + against
+        kinds = [f"per unit of {', '.join(slopes) if len(slopes) <= 3 else 'each number'}"] * bool(slopes) + against
         coarse = [each.covariate for each in self.changes if each.coarse]
         quantity = response.quantity_name(what) or f"{what} of {response.observed.name}"
         quantity = quantity if quantity.startswith("P(") else f"the {quantity[0].lower()}{quantity[1:]}"
@@ -116,5 +119,6 @@ def as_table(by_fit: Sequence[AverageEffects], by: list[str], level: float) -> p
     index = pd.MultiIndex.from_tuples(first.keys, names=names)
     columns = ["estimate", "sd", "lower", "upper", "p_positive", "r_hat", "ess"]
     table = pd.DataFrame(rows, index if index.nlevels > 1 else index.get_level_values(0), columns)
+    table = table.round({"ess": 0}).rename_axis(columns=first.functional.name)
     table.attrs = {"what": first.functional.name, "level": level, "note": first.note()}
     return table

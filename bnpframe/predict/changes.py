@@ -18,8 +18,8 @@ FINE_STEP = 1e-5
 COARSE_STEP = 0.2
 """In sds, for a step function: wide enough to hold some rows, and narrow enough to flatten no curve."""
 
-TRIAL_ROWS = 1000
-"""The formula's smoothness is tried on this many."""
+TRIAL_ROWS, STEEPER = 1000, 3
+"""A formula's smoothness is tried at this many values, and one slope may be this many times another."""
 
 
 @dataclass(frozen=True)
@@ -60,18 +60,13 @@ def _encode(encoder: Encoder, rows: pd.DataFrame, name: str, values: Any) -> Des
     return design
 
 
-def _within(values: np.ndarray, high: np.ndarray, low: np.ndarray, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """No step crosses an end of the fitted range, beyond which a log or a spline may not exist."""
-    least, most = fitted.min(), fitted.max()
-    return np.where(values <= most, np.minimum(high, most), high), np.where(
-        values >= least, np.maximum(low, least), low
-    )
-
-
-def _fine_step(values: np.ndarray, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _fine_step(values: np.ndarray, fitted: np.ndarray, times: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """A positive covariate may span many powers of ten, so its small values get small steps."""
-    step = FINE_STEP * (np.clip(values, 1e-4 * fitted.std(), fitted.std()) if fitted.min() > 0 else fitted.std())
-    return _within(values, values + step, values - step, fitted)
+    least, most, sd = fitted.min(), fitted.max(), fitted.std()
+    step = times * FINE_STEP * (np.clip(values, 1e-4 * sd, sd) if least > 0 else sd)
+    # No step crosses an end of the fitted range, beyond which a log or a spline may not exist.
+    high = np.where(values <= most, np.minimum(values + step, most), values + step)
+    return high, np.where(values >= least, np.maximum(values - step, least), values - step)
 
 
 def _coarse_step(values: np.ndarray, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,25 +79,32 @@ def _coarse_step(values: np.ndarray, fitted: np.ndarray) -> tuple[np.ndarray, np
 
 
 def _is_smooth(encoder: Encoder, name: str) -> bool:
-    """Whether the design has a derivative in it. `I(x > 3)` has none: a tenth of a step makes no tenth of its jump."""
-    seen = np.unique(encoder.table[name].to_numpy(dtype=float))
+    """Whether each column of the design has a derivative in it, which accounts for all of its change.
+
+    `I(x > 3)` and `sqrt(x)` are far steeper over a small step at 3 or 0 than over a wider one. A jump between two
+    values makes the chord between them far steeper than any derivative.
+    """
     if encoder.enters_plainly(name):
         return True
+    fitted = encoder.table[name].to_numpy(dtype=float)
+    seen = np.unique(fitted)
     seen = np.quantile(seen, np.linspace(0, 1, min(len(seen), TRIAL_ROWS)), method="nearest")
-    rows = encoder.table.iloc[np.arange(len(seen) - 1) * (len(encoder.table) // len(seen))]
+    rows = encoder.table.iloc[np.arange(len(seen)) * (len(fitted) // len(seen))]
 
-    def columns(share: float) -> np.ndarray:
-        design = _encode(encoder, rows, name, seen[:-1] + share * np.diff(seen) if share < 1 else seen[1:])
+    def columns(values: np.ndarray) -> np.ndarray:
+        design = _encode(encoder, rows, name, values)
         arguments = (column.values for call in design.calls for column in call.columns)
         return np.column_stack([design.offset, *(matrix.values for matrix in design.matrices), *arguments])
 
+    def steepest(high: np.ndarray, low: np.ndarray) -> np.ndarray:
+        return np.max(np.abs(columns(high) - columns(low)) / np.abs(high - low)[:, None], axis=0)
+
     try:
-        path = np.stack([columns(share) for share in np.linspace(0, 1, 11)])
+        fine, wide = (steepest(*_fine_step(seen, fitted, times)) for times in (1, 100))
+        chord = steepest(np.r_[seen[1:], seen[-2]], seen)
     except BnpframeError:
         return False
-    moves = np.abs(np.diff(path, axis=0))
-    jumps = (moves.max(axis=0) > 0.99 * moves.sum(axis=0)) & (moves.max(axis=0) > 1e-6 * np.ptp(path, axis=(0, 1)))
-    return not jumps.any()
+    return bool(((fine <= STEEPER * wide) & (chord <= STEEPER * fine)).all())
 
 
 def changes(fit: Fit, covariates: str | Iterable[str] | None, stepwise: bool) -> list[Change]:

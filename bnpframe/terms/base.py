@@ -91,6 +91,8 @@ class AdditiveTerm(ABC):
 
     place = 0
     """Where it stands among the formula's terms."""
+    extra_cost: float = 0
+    """What its value at one row in one draw costs, in normal probabilities, if that is worth counting."""
     hides_effects = False
     """Whether covariates act through it, so that the coefficients are not their effects."""
     on_scale = False

@@ -58,6 +58,7 @@ class Forest(FunctionTerm):
         self.names = [column.name for column in self.call.arguments]
         usual = SCALE_TREES if self.on_scale else TREES
         self.n_trees = self.resolved.value("trees", lambda: self._read_trees(self.call.options.get("trees", usual)))
+        self.extra_cost = self.n_trees / 10
         self.sd = self.resolved.value("sd", lambda: LOG_SCALE_SD if self.on_scale else context.response.pilot.spread)
         """The scale of the half-t prior on the sd of the sum of the trees."""
         calls = context.design.calls[:place]

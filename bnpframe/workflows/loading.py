@@ -3,6 +3,7 @@
 import os
 from typing import Any, NoReturn
 
+import pandas as pd
 import xarray as xr
 
 from ..errors import BnpframeError
@@ -22,6 +23,10 @@ class DrawsOnly(Results):
 
     def _repr_html_(self) -> Any:
         return None
+
+    @property
+    def params(self) -> pd.Series:
+        return self._beta.mean()
 
     def _refuse(self) -> NoReturn:
         raise BnpframeError(self._reason)

@@ -1,6 +1,7 @@
 """Average effects against closed forms and statsmodels, and the verdicts on them."""
 
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from results.cases import fit
 from scipy import special
 
 import bnpframe as bnp
-from bnpframe.predict import average_effects
+from bnpframe.predict import budget
+from bnpframe.predict.changes import changes
 
 
 def trial(n=600):
@@ -21,7 +23,7 @@ def trial(n=600):
     eta = 0.6 * data.x - 0.5 * data.z + 0.4 * (data.arm == "high") - 0.3
     data["y"] = eta + 0.3 * data.x * data.z + 0.2 * data.x**2 + 0.1 * data.dose + rng.normal(size=n)
     data["event"] = (rng.random(n) < special.expit(eta)).astype(int)
-    return data.assign(count=rng.poisson(np.exp(eta) * data.dose))
+    return data.assign(count=rng.poisson(3 * np.exp(eta)))
 
 
 DATA = trial()
@@ -78,7 +80,19 @@ def test_offsets_baselines_and_steps():
     # A jump's average slope is its height times the density of the covariate there.
     step = 0.2 * DATA.x.std()
     assert_allclose(table.loc["x", "estimate"], beta.iloc[1] * (abs(DATA.x - 1) < step).mean() / (2 * step), rtol=0.1)
-    assert "Slopes in x are" in table.attrs["note"] and "arm against low" in table.attrs["note"]
+    assert "Slopes in x are" in table.attrs["note"] and "each level of arm against low" in table.attrs["note"]
+
+
+@pytest.mark.parametrize(
+    ("term", "coarse"),
+    [
+        *[(term, True) for term in ("sqrt(k)", "I(k * (k > 3))", "I(x * (x > 1))", "np.floor(x)", "bart(x)")],
+        *[(term, False) for term in ("np.maximum(k - 2.95, 0)", "bs(x, df=8):arm", "log(z)", "poly(k, 3)", "s(x)")],
+    ],
+)
+def test_which_slopes_take_a_wide_step(term, coarse):
+    spec = bnp.Model(f"y ~ {term}", DATA.assign(k=np.arange(len(DATA)) % 7))._spec
+    assert changes(SimpleNamespace(spec=spec, model=spec.structure), None, stepwise=False)[0].coarse is coarse
 
 
 def test_a_number_that_also_names_the_groups():
@@ -89,9 +103,8 @@ def test_a_number_that_also_names_the_groups():
 
 def test_a_sample_of_the_rows_gives_the_same_table(monkeypatch):
     result = fit("event ~ x + z + arm", DATA, link="probit", draws=200)
-    monkeypatch.setattr(average_effects, "WORK", 1e12)
     whole = result.average_effects(data=DATA)
-    monkeypatch.setattr(average_effects, "WORK", 1)
+    monkeypatch.setattr(budget, "WORK", 1)
     sampled = result.average_effects(data=DATA)
     assert not whole.equals(sampled)
     assert (np.abs(sampled["estimate"] - whole["estimate"]) < 0.1 * whole["sd"]).all()
