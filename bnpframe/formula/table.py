@@ -15,6 +15,7 @@ from .code import quote
 
 _NUMBER = r"\s*[-+]?(?:\d[\d,]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\s*"
 _FEW_LABELS = 12
+_DATE = r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d)\b"
 
 MICROSECONDS_A_DAY = 86_400e6
 
@@ -156,6 +157,11 @@ def check_labels(name: str, column: pd.Series, index: pd.Index, *, advice: str =
         return
     if not is_text(column):
         raise not_numbers(name, column, index)
+    if advice and len(labels := pd.Series(column.dropna().unique())) > _FEW_LABELS and labels.str.match(_DATE).all():
+        raise BnpframeError(
+            f"{name!r} holds dates as text, such as {labels[0]!r}. Read the file with dayfirst=True or dayfirst=False, "
+            f"or convert the column with pandas.to_datetime. {advice}"
+        )
     numeric, distinct = _reads_as_number(column)
     if distinct > _FEW_LABELS and (numeric.mean() > 0.5 or distinct > column.nunique() / 2):
         raise BnpframeError(f"{not_numbers(name, column, index)} {advice}".strip())

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from .numerals import ungrouped_list
 from .values import parse_text, parse_value, split_commas
 
 
@@ -12,6 +13,7 @@ def focal_values(column: pd.Series | None, text: str) -> Any:
     if not text.strip():
         return None
     if column is None or (pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)):
+        text = ungrouped_list(text)
         return text.strip() if ":" in text else [parse_value(part) for part in split_commas(text)]
     labels = {str(label): label for label in column.dropna().unique().tolist()}
     parts = [text.strip()] if text.strip() in labels else split_commas(text)

@@ -13,6 +13,7 @@ from .. import dist, registry
 from ..assembly.choices import make
 from ..errors import BnpframeError, did_you_mean
 from ..protocols.plugin import accepted_types
+from .numerals import ungrouped, ungrouped_list
 
 _WORDS = {"true": True, "false": False, "none": None, "inf": math.inf}
 _DISTRIBUTIONS = {name: getattr(dist, name) for name in dist.__all__ if name != "Distribution"}
@@ -25,7 +26,7 @@ class _NotAValue(Exception):
 
 def parse_value(text: str) -> Any:
     """A number, true, false, none, a list, a dict, or a distribution such as Gamma(2, 1). The rest stays text."""
-    text = text.strip()
+    text = ungrouped(text).strip()
     if "#" in re.sub(_QUOTED, "", text) or re.fullmatch(r"0\d+|0[xXoObB]\w+|[\d_]*_[\d_]*", text):
         return text  # Python would read a comment or a number into what is a label
     try:
@@ -85,7 +86,7 @@ def parse_list(text: str) -> Any:
     """Values between commas, with or without brackets round them. A dict stays a dict."""
     if text.lstrip().startswith(("[", "{")) and isinstance(value := parse_value(text), list | dict):
         return value
-    return [parse_value(part) for part in split_commas(text)]
+    return [parse_value(part) for part in split_commas(ungrouped_list(text))]
 
 
 def make_plugin(kind: str, name: str, typed: Mapping[str, str]) -> Any:
@@ -105,7 +106,7 @@ def make_plugin(kind: str, name: str, typed: Mapping[str, str]) -> Any:
 def reading_options(typed: Mapping[str, str]) -> dict[str, Any]:
     """The options of `read_table` from their text."""
     parsers: dict[str, Any] = dict.fromkeys(("sep", "decimal", "thousands", "encoding", "quote", "ragged"), parse_text)
-    parsers |= dict.fromkeys(("header", "sheet", "labels", "types"), parse_value)
+    parsers |= dict.fromkeys(("header", "sheet", "labels", "types", "dayfirst"), parse_value)
     parsers |= {"na_values": parse_list, "skip": parse_list}
     parsers |= {"names": lambda text: [parse_text(part) for part in split_commas(text.strip().strip("[]"))]}
     for name in typed:

@@ -5,7 +5,7 @@ import pytest
 
 import bnpframe as bnp
 from bnpframe.ui.grids import focal_values
-from bnpframe.ui.values import parse_value, reading_options, split_commas
+from bnpframe.ui.values import parse_list, parse_value, reading_options, split_commas
 from bnpframe.views.source import literal
 
 
@@ -59,3 +59,15 @@ def test_labels_take_their_column_s_type():
 @pytest.mark.parametrize("value", ["a\"b'c\\\n", "\\", 0.1 + 0.2, -math.inf, {"x": [1.5]}, bnp.dist.Gamma(1 / 3, 2)])
 def test_source_gives_the_value_back(value):
     assert eval(literal(value), {"bnp": bnp}) == value
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [("20,000", [20000]), ("1,500, 20,000", [1500, 20000]), ("100,200", [100, 200]), ("1,2,3", [1, 2, 3])],
+)
+def test_thousands_in_a_list(text, values):
+    assert parse_list(text) == values
+
+
+def test_thousands_in_one_number():
+    assert [parse_value(text) for text in ("20,000", "1,500.5", "20 000")] == [20000, 1500.5, 20000]

@@ -93,7 +93,7 @@ def test_cells_and_options(text, options, columns):
         ("a,b\n1,2\n3\n4,5\n", {}, r"Line 3.*ragged='pad'.*skip=\[3\]"),
         ('a,b\n"x\ny",2\n3,4,5\n6,7\n', {}, r"Line 4.*3 cell.*names="),
         ("a b c\n1 2 3\n4 5\n6 7 8\n", {}, "Line 3"),
-        ('a b\n"1" 5 6\n"2" 7 8\n', {}, "Line 2.*names="),
+        ("a,b\n1,5,6\n2,7,8\n", {}, "Line 2.*names="),
         ("1,x,2.5\n3,y,4\n", {}, "Line 1.*header=False"),
         ('a,b\n1,"x\n2,y\n', {}, "Line 2.*quote=''"),
         ("a,b\n1,2\nx,3\n", {"types": {"a": "number"}}, "'x' in column 'a', line 3"),
@@ -102,7 +102,7 @@ def test_cells_and_options(text, options, columns):
         (b"a,b\n1,\x81\n", {}, "Line 2.*encoding="),
         ("a\nZoë\nLéa\n".encode() + b"\xe9", {}, "UTF-8 but for.*line 4"),
         (b"\x89PNG\r\n\x1a\n\0\0\0", {}, "not a text table"),
-        (gzip.compress(b"a,b\n1,2\n", mtime=0), {}, "compressed"),
+        (gzip.compress(b"a,b\n1,2\n", mtime=0)[:-9], {}, "compressed"),
         (b"PK\x03\x04 cut short", {}, "cannot be read"),
         (b"$FL2 cut short", {}, "cannot be read"),
         (b"PAR1\x15 cut short", {}, "cannot be read"),
@@ -194,7 +194,7 @@ def test_paths(tmp_path, monkeypatch):
 def test_workbooks(tmp_path, monkeypatch):
     path = tmp_path / "book.xlsx"
     days = pd.to_datetime(["2020-01-31", "2021-02-01"])
-    with pd.ExcelWriter(path) as writer:
+    with pd.ExcelWriter(path, engine="openpyxl") as writer:
         pd.DataFrame({"x": [1.234, "n/a"], "typed": ["1,5", "2"], "day": days}).to_excel(
             writer, sheet_name="First", index=False, startrow=2, startcol=1
         )

@@ -1,4 +1,4 @@
-"""What a column's cells mean: numbers in either decimal convention, truth values, missing values or text."""
+"""What a column's cells mean: numbers in either decimal convention, dates, truth values, missing values or text."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import BnpframeError, warn
+from .amounts import POINT_CURRENCIES, read_amount
+from .dates import CENTURY_PIVOT, Dates, is_date
 
 # In a text column these stay labels, and only the first group is odd enough to deserve a warning.
 _LOUD = ["NA", "N/A", "N.A.", "NaN", "null", "#N/A", "<NA>"]
@@ -46,6 +48,7 @@ class Rules:
     thousands: str | None
     codes: dict[str, list[Any]]
     types: dict[str, str]
+    dayfirst: bool | None = None
 
 
 @cache
@@ -68,6 +71,10 @@ def is_number(cell: str) -> bool:
     return fits(cell, ".") or fits(cell, ",")
 
 
+def is_amount(cell: str) -> bool:
+    return (amount := read_amount(cell.strip())) is not None and is_number(amount.number)
+
+
 def interpret(table: RawTable, rules: Rules) -> pd.DataFrame:
     """Give each column its type. A column that could use either decimal mark follows the others."""
     columns = {
@@ -77,15 +84,22 @@ def interpret(table: RawTable, rules: Rules) -> pd.DataFrame:
     }
     shown = {mark: f"column {name!r}" for name, mark in table.marks.items() if table.sep}
     for column in columns.values():
-        if len(column.marks) == 1 and column.marked is not None and column.name not in table.marks:
+        if (
+            len(column.marks) == 1
+            and column.marked is not None
+            and column.name not in table.marks
+            and not column.currency
+        ):
             shown.setdefault(column.marks[0], column.where(column.marked))
     if len(shown) == 2:
         raise BnpframeError(
             f"The file has both decimal points ({shown['.']}) and decimal commas ({shown[',']}). Pass decimal='.' or "
             "decimal=',' to say which are numbers; columns of the other kind then stay text."
         )
+    orders = {column.dates.dayfirst for column in columns.values() if column.dates and column.dates.ambiguous} - {None}
+    dayfirst = orders.pop() if len(orders) == 1 else None
     done = {
-        name: columns[name].convert(next(iter(shown), None), table.sep) if name in columns else cells
+        name: columns[name].convert(next(iter(shown), None), table.sep, dayfirst) if name in columns else cells
         for name, cells in table.columns.items()
     }
     for name in done.keys() - columns.keys():
@@ -160,18 +174,27 @@ class _Column:
             self.labels = self.labels.mask(self.labels.isin(codes), "")
             self.cells = self.cells.mask(self.cells.isin(codes), "")
         self.allowed = [rules.decimal] if rules.decimal else list(_OTHER)
+        self.bare = self.cells
+        """Without currencies, percent signs and brackets."""
+        self.currency = ""
+        self.example: int | None = None
+        """A row that lost one of those."""
         self.marks: list[str] = []
         self.marked: int | None = None
         """The first row that holds a point or a comma."""
         # A glance at the top spares a long column of labels the full search.
         top = [cell for cell in self.cells[:_PROBE].tolist() if cell not in MISSING]
+        dated = self.kind is None and 2 * sum(map(is_date, top)) > len(top)
+        self.dates = Dates.of(self.cells[~self.cells.isin(MISSING)]) if dated else None
+        if self.kind != "text" and 2 * sum(map(is_amount, top)) >= len(top):
+            top = self._strip_amounts() or top
         self.numeric_share = np.mean([is_number(cell) or self._fits(cell) for cell in top]) if top else 1.0
         self.truth = bool(top) and all(cell.lower() in _TRUTH for cell in top)
         padded = all(map(str.isdecimal, top)) and any(cell[0] == "0" and len(cell) > 1 for cell in top)
         if self.kind == "text" or (self.kind is None and not self.truth and (padded or self.numeric_share < 0.5)):
             self.truth, self.numeric_share = False, 0.0
             return
-        self.filled = self.cells[~self.cells.isin(MISSING)]
+        self.filled = self.bare[~self.bare.isin(MISSING)]
         self.fitting = {
             m: self.filled.str.fullmatch(_pattern(m, None if mark else rules.thousands)).astype(bool)
             for m in ([mark] if mark else self.allowed)
@@ -180,14 +203,42 @@ class _Column:
         if self.marks and (punctuated := self.filled.str.contains("[.,]")).any():
             self.marked = int(punctuated.idxmax())
 
+    def _strip_amounts(self) -> list[str]:
+        """Set `bare` if the cells are amounts of one thing, and return its first few."""
+        marked = self.cells[~self.cells.isin(MISSING) & self.cells.str.contains(r"[^-+0-9.,eE]|-$")]
+        amounts = {cell: amount for cell in marked.unique() if (amount := read_amount(cell))}
+        amounts = {cell: amount for cell, amount in amounts.items() if amount.number != cell}
+        units = {amount.unit for amount in amounts.values()} - {""}
+        if not amounts or len(units) > 1:
+            return []
+        plain = self.cells[~self.cells.isin([*MISSING, *amounts])]
+        # Beside 12%, 0.5 may be a half or half a percent. Nothing but brackets is rather a list of standard errors.
+        if ("%" in units and plain.str.contains("[1-9]").any()) or (
+            not units and plain.empty and all(cell[0] == "(" for cell in amounts)
+        ):
+            return []
+        self.currency = next(iter(units), "")
+        self.bare = self.cells.mask(self.cells.isin(amounts), marked.map({c: a.number for c, a in amounts.items()}))
+        example = max(amounts, key=lambda cell: amounts[cell].bracketed)
+        self.example = int((self.cells == example).idxmax())
+        return [cell for cell in self.bare[:_PROBE].tolist() if cell not in MISSING]
+
     def _fits(self, cell: str) -> bool:
         return any(re.fullmatch(_pattern(mark, self.rules.thousands), cell) for mark in self.allowed)
 
     def where(self, row: int) -> str:
         return f"{self.cells[row]!r} in column {self.name!r}, {self.unit} {self.lines[row]}"
 
-    def convert(self, file_mark: str | None, sep: str) -> pd.Series:
+    def convert(self, file_mark: str | None, sep: str, dayfirst: bool | None = None) -> pd.Series:
+        """`file_mark` and `dayfirst` are what the file's other columns show."""
+        if self.dates and (dates := self._dates(self.dates, dayfirst)) is not None:
+            return dates
         if self.marks and (numbers := self._numbers(self._mark(file_mark, sep))) is not None:
+            if self.example is not None and self.kind is None:
+                warn(
+                    f"{self.where(self.example)} was read as {numbers[self.example]:.15g}, and the rest of the column "
+                    f"likewise. If that is right, types={{{self.name!r}: 'number'}} silences this; 'text' keeps it."
+                )
             return numbers.mask(numbers.isin(_numeric_codes(self.rules.codes[self.name])))
         if self.truth and self.kind is None:
             truth = self.filled.str.lower().map(_TRUTH)
@@ -198,10 +249,41 @@ class _Column:
             self._complain()
         return self.cells.mask(self.cells == "") if (self.labels == "").any() else self.cells
 
+    def _dates(self, dates: Dates, file_dayfirst: bool | None) -> pd.Series | None:
+        if dates.are_school_years:
+            return None
+        keep = f"types={{{self.name!r}: 'text'}}"
+        dayfirst = next((o for o in (self.rules.dayfirst, dates.dayfirst, file_dayfirst) if o is not None), None)
+        values = dates.values(bool(dayfirst))
+        if values.hasnans:
+            cell = values.index[values.isna()][0]
+            warn(
+                f"{self._where_is(cell)} is not a date like the others, so the column was read as text. If it means "
+                f"missing, pass na_values=[{cell!r}]; if text is right, {keep} silences this."
+            )
+            return None
+        if dayfirst is None and dates.ambiguous:
+            warn(
+                f"{self._where_is(dates.ambiguous)} may have the day or the month first, so the column was left as "
+                "text. Pass dayfirst=True if the day comes first, or dayfirst=False."
+            )
+            return None
+        if cell := dates.short_year:
+            warn(
+                f"{self._where_is(cell)} was read as {values[cell]:%d %B %Y}: two-digit years are taken to run from "
+                f"19{CENTURY_PIVOT} to 20{CENTURY_PIVOT - 1}. If they do not, save the dates with four, or pass {keep}."
+            )
+        return values.reindex(self.cells.to_numpy(object)).set_axis(self.cells.index)
+
+    def _where_is(self, cell: str) -> str:
+        return self.where(int((self.cells == cell).idxmax()))
+
     def _mark(self, file_mark: str | None, sep: str) -> str:
         if len(self.marks) == 1 or self.marked is None:
             return self.marks[0]
-        cell = self.cells[self.marked]
+        cell = self.bare[self.marked]
+        if self.currency in POINT_CURRENCIES and file_mark != ",":
+            return "."
         if file_mark and not (file_mark == "," == sep and "." in cell):
             return file_mark
         # Semicolons are the sign of a country where 1.234 may be a thousand and more.

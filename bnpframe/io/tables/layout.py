@@ -8,12 +8,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ...errors import BnpframeError, warn
-from .cells import MISSING, RawTable, is_number
+from .cells import RawTable, is_number
+from .headers import SAMPLE, TITLE_LINES, guess_header, heads_numbers, numeric_columns, of_width, show
 from .text import SPACES, TextRow, split, split_aligned
-
-SAMPLE = 200
-"""The records from which the layout is guessed."""
-_TITLE_LINES = 40
 
 
 @dataclass(frozen=True)
@@ -54,8 +51,8 @@ def guess_separator(sample: str, quote: str, shape: Shape) -> str:
             enough = widths.total() > 1 or len(records) == 1
         else:
             titles = records.index(first)
-            enough = count > 1 and titles < _TITLE_LINES and widths.total() > 0.8 * (len(records) - titles)
-            enough = enough and (2 * count >= len(records) or _heads_numbers(_of_width(records, width)))
+            enough = count > 1 and titles < TITLE_LINES and widths.total() > 0.8 * (len(records) - titles)
+            enough = enough and (2 * count >= len(records) or heads_numbers(of_width(records, width)))
         if enough and count > best_count:
             best, best_count = sep, count
     return best or (SPACES if _is_spaced(sample, quote, shape) else "")
@@ -69,12 +66,12 @@ def split_table(text: str, sep: str, quote: str, shape: Shape) -> list[TextRow]:
         return records
     # Only their positions show an empty cell, or that "New York" is one.
     lines = text.split("\n")
-    for i, record in enumerate(records[:_TITLE_LINES]):
+    for i, record in enumerate(records[:TITLE_LINES]):
         top = shape.select(split_aligned(lines[record.line - 1 :][:SAMPLE], record.line) or [])
         even = all(len(other.cells) == len(record.cells) for other in records[i:])
         if even and (not top or len(top[0].cells) != len(record.cells) or top == records[i : i + len(top)]):
             break
-        if _heads_numbers(top) and (rest := split_aligned(lines[record.line - 1 :], record.line)):
+        if heads_numbers(top) and (rest := split_aligned(lines[record.line - 1 :], record.line)):
             return [TextRow(title.line, [lines[title.line - 1]]) for title in records[:i]] + shape.select(rest)
     return records
 
@@ -86,12 +83,25 @@ def find_header(records: list[TextRow], shape: Shape, sep: str = "") -> tuple[li
     if shape.header is False:
         return list(shape.names or [""] * len(records[0].cells)), 0
     if shape.header is None:
-        at = _guess_header(records[:SAMPLE], sep)
-    elif records[0].line == shape.header:
-        at = 0
-    else:
+        names, start = guess_header(records[:SAMPLE], sep)
+        return list(shape.names or names), start
+    if records[0].line != shape.header:
         raise BnpframeError(f"header={shape.header} names a blank line. The next with text is line {records[0].line}.")
-    return list(shape.names or (cell.strip() for cell in records[at].cells)), at + 1
+    return list(shape.names or (cell.strip() for cell in records[0].cells)), 1
+
+
+def with_row_names(header: list[str], body: list[TextRow], top: str, sep: str) -> list[str]:
+    """R's write.table leaves the row names out of the header. `top` is the text that the file starts with.
+
+    Between commas, only its quotes tell that from a stray separator in every row.
+    """
+    longer = all(len(record.cells) == len(header) + 1 for record in body) and any(r.cells[-1].strip() for r in body)
+    if not longer or not (sep in ("\t", SPACES) or top.startswith('"')) or "rownames" in header:
+        return header
+    if len({record.cells[0] for record in body}) < len(body):
+        return header
+    warn("The header is one name short, as R's write.table leaves it. The first column was named 'rownames'.")
+    return ["rownames", *header]
 
 
 def name_columns(header: list[str], line: int) -> list[str]:
@@ -131,22 +141,10 @@ def _ragged(record: TextRow, width: int, source: str, sep: str) -> BnpframeError
         else "put quotes round a cell that holds the separator, name every column with names=[...]"
     )
     return BnpframeError(
-        f"Line {record.line} ({_show(record, sep)}) has {len(record.cells)} cell(s), but {source} {width}. "
+        f"Line {record.line} ({show(record, sep)}) has {len(record.cells)} cell(s), but {source} {width}. "
         f"Mend the line, {remedy}, or leave it out with skip=[{record.line}]. If the separator is not {sep!r} or "
         "the header is another line, pass sep= or header=."
     )
-
-
-def _show(record: TextRow, sep: str) -> str:
-    return repr((sep or ", ").join(record.cells).strip(sep or ", ")[:60])
-
-
-def _filled(record: TextRow) -> set[int]:
-    return {i for i, cell in enumerate(record.cells) if cell.strip()}
-
-
-def _of_width(records: list[TextRow], width: int) -> list[TextRow]:
-    return [record for record in records if len(record.cells) == width]
 
 
 def _inside_numbers(cells: list[str]) -> bool:
@@ -154,91 +152,15 @@ def _inside_numbers(cells: list[str]) -> bool:
     return all(is_number(word) for word in ",".join(cells).split() if "," in word)
 
 
-def _numeric_columns(records: list[TextRow]) -> set[int]:
-    numbers: Counter[int] = Counter()
-    others: Counter[int] = Counter()
-    for record in records[:50]:
-        for i, cell in enumerate(record.cells[:200]):
-            if cell.strip() not in MISSING:
-                (numbers if is_number(cell) else others)[i] += 1
-    return {i for i in numbers if numbers[i] > others[i]}
-
-
-def _is_word(cell: str) -> bool:
-    return cell.strip() not in MISSING and not is_number(cell)
-
-
-def _heads_numbers(records: list[TextRow]) -> bool:
-    """Whether the first record has a word over a column that starts with numbers: the surest sign of a header."""
-    if len(records) < 2:
-        return False
-    above, below = records[0].cells, records[1].cells
-    return any(
-        _is_word(above[i]) and not _is_word(below[i])
-        for i in _numeric_columns(records[1:])
-        if i < min(len(above), len(below))
-    )
-
-
 def _is_spaced(sample: str, quote: str, shape: Shape) -> bool:
     records = split_table(sample, SPACES, quote, shape)[:SAMPLE]
     if not records:
         return False
     width = Counter(len(record.cells) for record in records[len(records) // 2 :] + records).most_common(1)[0][0]
-    table = _of_width(records, width)
+    table = of_width(records, width)
     if width == 1 or (all(is_number(" ".join(record.cells)) for record in table) and table[0] is not records[0]):
         return False
     even = len(table) == len(records) and re.search(r'\S  +\S|" "', sample) is not None
     return even or (
-        bool(_numeric_columns(table)) and (len(table) > max(0.7 * (len(records) - 2), 1) or _heads_numbers(table))
+        bool(numeric_columns(table)) and (len(table) > max(0.7 * (len(records) - 2), 1) or heads_numbers(table))
     )
-
-
-def _guess_header(records: list[TextRow], sep: str) -> int:
-    at = _past_titles(records)
-    header, skipped = records[at], records[:at]
-    certain = _heads_numbers(records[at:])
-    numbers = {i for i, cell in enumerate(header.cells[:200]) if is_number(cell)}
-    years = any(map(_is_word, header.cells)) and all(
-        re.fullmatch(r"(19|20)\d\d", header.cells[i].strip()) for i in numbers
-    )
-    if numbers and not certain and not years:
-        raise BnpframeError(
-            f"Line {header.line} ({_show(header, sep)}) looks like data, not names. If the file has no header, pass "
-            f"header=False, and names=[...] if you like; if this line is the header, pass header={header.line}."
-            + (" If the file is a single column, pass sep=''." if sep == SPACES else "")
-        )
-    if skipped and (not certain or any(is_number(cell) for record in skipped for cell in record.cells[1:])):
-        warn(
-            f"Line {header.line} was taken as the header, and what is above it, from {_show(skipped[0], sep)}, as "
-            f"titles. If that is right, header={header.line} silences this; if not, pass the header's line."
-        )
-    return at
-
-
-def _past_titles(records: list[TextRow]) -> int:
-    """The position of the first record that is not a title."""
-    body = records[len(records) // 2 :]
-    width = Counter(len(record.cells) for record in body).most_common(1)[0][0]
-    used = set().union(*map(_filled, _of_width(body, width)))
-    top = records[:_TITLE_LINES]
-    if len(used) == 1 and len(_filled(records[0])) == 1:
-        # A lone column's titles can be told from its header only by the numbers under it.
-        numeric = _numeric_columns(body)
-        words = next((i for i, record in enumerate(top) if not _is_word("".join(record.cells))), 0)
-        apart = words > 1 and (top[words - 1].line > top[words - 2].line + 1 or " " in "".join(top[0].cells).strip())
-        return words - 1 if numeric and apart else 0
-    # The first column may have no name: it is often the index of a saved data frame.
-    for i, record in enumerate(top):
-        whole = _filled(record) >= used - {min(used)} and _filled(record) != {min(used)}
-        if whole and max(_filled(record)) < width + (i == 0) * len(record.cells):
-            if _heads_numbers(records[i:]):
-                return i
-            if i + 1 < len(top) and top[i + 1].line > record.line + 1 and _heads_numbers(records[i + 1 :]):
-                continue  # A title that happens to have as many cells as the table.
-            break
-    return next((i for i, record in enumerate(top) if not _is_title(record, min(used))), 0)
-
-
-def _is_title(record: TextRow, first_column: int) -> bool:
-    return max(_filled(record)) <= first_column or record.cells[0].startswith("# ")

@@ -9,19 +9,25 @@ from typing import IO, Any, Literal
 import pandas as pd
 
 from ...errors import BnpframeError, did_you_mean
-from . import formats, layout
+from . import formats, layout, packages, workbooks
 from .cells import RawTable, Rules, apply_rules, interpret
+from .headers import SAMPLE
+from .packing import unpack
 from .scanning import read_tidy
 from .text import SPACES, split, to_text, to_utf8
 
 _SAMPLE_BYTES = 1 << 15
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n"])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
-_GRID = {"header", "names", "skip", "ragged", "decimal", "thousands"}
+_GRID = {"header", "names", "skip", "ragged", "decimal", "thousands", "dayfirst"}
 _APPLICABLE = {
     "text": _GRID | {"sep", "quote", "encoding"},
     "excel": _GRID | {"sheet"},
     "spss": {"encoding", "labels"},
     "stata": {"encoding", "labels"},
+    "por": {"labels"},
+    "sas": {"encoding"},
+    "xpt": {"encoding"},
+    "r": {"sheet"},
     "parquet": set(),
 }
 
@@ -42,8 +48,9 @@ def read_table(
     ragged: Literal["raise", "pad"] = "raise",
     sheet: str | int | None = None,
     labels: bool = True,
+    dayfirst: bool | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV or other text table, or an Excel, SPSS, Stata or Parquet file, of up to 1 GiB.
+    """Read a CSV or other text table, or an Excel, SPSS, Stata, SAS, R or Parquet file, of up to 1 GiB.
 
     The format, encoding, separator, decimal mark and header are worked out from the contents. What is ambiguous is
     refused with the line and the option that settles it. Lines are counted from 1, as in an editor.
@@ -61,15 +68,19 @@ def read_table(
         names: Names for all the columns, in place of the header's.
         skip: Lines to leave out.
         ragged: `"pad"` takes the cells that a short row lacks as missing.
-        sheet: A sheet's name, or its position from 0.
+        sheet: A sheet's name, or its position from 0; or the name of a data frame in an .RData file.
         labels: Whether SPSS's and Stata's value labels replace their codes.
+        dayfirst: Whether 03/01/2024 is the 3rd of January.
     """
     decimal = _check_marks(sep, decimal, thousands, quote)
     shape = _shape(header, names, skip, ragged)
-    data, was_text = _read_bytes(path)
+    if dayfirst not in (None, True, False):
+        raise BnpframeError(f"dayfirst={dayfirst!r} must be True or False.")
+    stored, was_text = _read_bytes(path)
+    data = unpack(stored)
     kind = formats.detect(data)
     options: dict[str, Any] = {"sep": sep, "decimal": decimal, "thousands": thousands, "encoding": encoding}
-    options |= {"header": header, "names": names, "sheet": sheet}
+    options |= {"header": header, "names": names, "sheet": sheet, "dayfirst": dayfirst}
     changed = {"quote": quote != '"', "skip": bool(shape.skip), "ragged": shape.pad, "labels": not labels}
     given = {name for name, value in options.items() if value is not None} | {n for n, on in changed.items() if on}
     if idle := sorted(given - _APPLICABLE[kind]):
@@ -77,25 +88,26 @@ def read_table(
 
     def rules(columns: Iterable[str]) -> Rules:
         columns = list(columns)
-        return Rules(decimal, thousands, _codes(na_values, columns), _types(types, columns))
+        return Rules(decimal, thousands, _codes(na_values, columns), _types(types, columns), dayfirst)
 
     if kind == "text":
         utf8 = to_utf8(data, "utf-8" if was_text else encoding)
-        file = Path(os.path.expanduser(path)) if utf8 is data and isinstance(path, str | os.PathLike) else None
+        file = Path(os.path.expanduser(path)) if utf8 is stored and isinstance(path, str | os.PathLike) else None
         table = _read_text(utf8, file if file and file.is_file() else None, sep, quote, shape, rules)
         return interpret(table, rules(table.columns))
     if kind == "excel":
-        table = formats.read_sheet(data, sheet, shape)
+        table = workbooks.read_sheet(data, sheet, shape)
         return interpret(table, rules(table.columns))
-    frame, meta = (
-        (formats.read_parquet(data), None) if kind == "parquet" else formats.read_labelled(data, kind, encoding)
-    )
+    if kind in ("parquet", "r"):
+        frame, meta = formats.read_parquet(data) if kind == "parquet" else packages.read_r(data, sheet), None
+    else:
+        frame, meta = packages.read_labelled(data, kind, encoding)
     chosen = rules(frame.columns)
     for name in frame.columns:
         frame[name] = apply_rules(name, frame[name], chosen)
         if meta and labels and name not in chosen.types:
             # Once more, since a code for missing may be given by its label.
-            frame[name] = apply_rules(name, formats.apply_labels(frame[name], meta), chosen)
+            frame[name] = apply_rules(name, packages.apply_labels(frame[name], meta), chosen)
     return frame
 
 
@@ -116,7 +128,7 @@ def _read_text(
     # Small files gain nothing from the quick way.
     quick = len(data) > _SAMPLE_BYTES and sep not in ("", SPACES) and sep.isascii() and quote == '"' and not shape.skip
     found = None
-    if quick and len(top := shape.select(split(sample, sep, quote, strict=False))[: layout.SAMPLE]) > 2:
+    if quick and len(top := shape.select(split(sample, sep, quote, strict=False))[:SAMPLE]) > 2:
         header, start = found = layout.find_header(top, shape, sep)
         if top[start:] and all(header[1:]) and all(len(record.cells) == len(header) for record in top[start:]):
             names = layout.name_columns(header, top[max(start - 1, 0)].line)
@@ -124,7 +136,10 @@ def _read_text(
             if named and (table := read_tidy(data, file, sep, names, top[start:], rules(names))):
                 return table
     records = layout.split_table(to_text(data), sep, quote, shape)
-    return layout.tabulate(records, shape, *(found or layout.find_header(records, shape, sep)), sep)
+    header, start = found or layout.find_header(records, shape, sep)
+    if start and not shape.names:
+        header = layout.with_row_names(header, records[start:], sample, sep)
+    return layout.tabulate(records, shape, header, start, sep)
 
 
 def _sample(data: bytes, shape: layout.Shape) -> str:

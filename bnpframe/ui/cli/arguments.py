@@ -9,9 +9,25 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ...errors import BnpframeError, did_you_mean
+from ..numerals import ungrouped
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class _Number(click.ParamType):
+    """It takes 20,000."""
+
+    def __init__(self, plain: click.ParamType) -> None:
+        self.plain, self.name = plain, plain.name
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return self.plain.convert(ungrouped(value) if isinstance(value, str) else value, param, ctx)
+
+
+WHOLE, NUMBER = _Number(click.INT), _Number(click.FLOAT)
+_OTHER_FORMATS = {".csv", ".tsv", ".txt", ".json", ".html", ".htm", ".pdf", ".doc", ".docx", ".xls", ".xlsx", ".tex"}
+_OTHER_FORMATS |= {".png", ".svg", ".rds", ".rdata", ".sav", ".dta", ".parquet", ".pkl", ".pickle", ".zip", ".gz"}
 
 SAVED_FIT = click.Path(exists=True, dir_okay=False)
 NEW_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
@@ -100,3 +116,12 @@ def check_new_file(path: Path, force: bool) -> None:
         raise BnpframeError(f"Cannot write {str(path)!r}: there is no folder {str(path.parent)!r}.")
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise BnpframeError(f"Cannot write {str(path)!r}: permission denied.")
+
+
+def check_fit_file(path: Path, force: bool) -> None:
+    if path.suffix.lower() in _OTHER_FORMATS:
+        raise BnpframeError(
+            f"A fit is saved as netCDF, not as {path.suffix}: name it {path.with_suffix('.nc').name!r}. "
+            "Then 'bnpframe report' writes documents from it, and 'bnpframe summary --format csv' a table."
+        )
+    check_new_file(path, force)

@@ -1,5 +1,6 @@
 """The subcommands that sample: `fit` and `extend`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,8 @@ from . import arguments
 if TYPE_CHECKING:
     from ...results import Results
 
+Report = Callable[[int, int], None]
+
 _PLUGIN = "NAME[:OPTIONS]"
 _progress = click.option(
     "--progress/--no-progress", default=None, help="Show a bar on standard error.  [default: on a terminal]"
@@ -21,20 +24,43 @@ _progress = click.option(
 
 
 def _count(name: str, default: int, help: str) -> Any:
-    return click.option(name, type=int, metavar="N", default=default, show_default=True, help=help)
+    return click.option(name, type=arguments.WHOLE, metavar="N", default=default, show_default=True, help=help)
 
 
-def _finish(result: "Results", wanted: int, out: Path | None, form: str) -> None:
+def _run(
+    sample: Callable[[Report], "Results"],
+    wanted: int,
+    progress: bool | None,
+    out: Path | None,
+    form: str,
+    checkpoint: Path | None = None,
+) -> None:
+    """Sample, save and print. A closed terminal or SIGTERM stops the run as Ctrl-C does, and its draws are saved."""
+    from ...engine.progress import reporter
+    from ..ending import on_ending, rescue_path
     from .output import print_summary
 
-    try:
-        if out:
-            result.save(out)
-            click.echo(f"Saved the fit to {out}", err=True)
-    finally:  # a fit that cannot be saved is still shown
-        print_summary(result.summary(), form, converged=result.converged)
-    if result.posterior.sizes["draw"] < wanted:
-        click.get_current_context().exit(130)
+    signals: list[int] = []
+    with on_ending(signals.append):
+        with reporter(progress, "Sampling", "sweeps") as show:
+
+            def report(done: int, total: int) -> None:
+                if signals:
+                    raise KeyboardInterrupt
+                show(done, total)
+
+            result = sample(report)
+        stopped = bool(signals) or result.posterior.sizes["draw"] < wanted
+        try:
+            if stopped and checkpoint:
+                click.echo(f"The run so far is in {checkpoint}. The same command goes on with it.", err=True)
+            elif out := out or (rescue_path(".nc") if signals else None):
+                result.save(out)
+                click.echo(f"Saved the fit to {out}", err=True)
+        finally:  # a fit that cannot be saved is still shown
+            print_summary(result.summary(), form, converged=result.converged)
+    if stopped:
+        click.get_current_context().exit(128 + signals[0] if signals else 130)
 
 
 @click.command(short_help="Fit a model and print its summary.")
@@ -57,15 +83,21 @@ def _finish(result: "Results", wanted: int, out: Path | None, form: str) -> None
 @_count("--draws", 2000, "Kept draws in each chain.")
 @click.option(
     "--max-seconds",
-    type=float,
+    type=arguments.NUMBER,
     metavar="S",
     help=f"Draw more until converged, for at most this long.  [default: {PATIENCE}, or 0 if --draws is given]",
 )
 @_count("--burn", 1000, "Sweeps discarded at the start.")
 @_count("--thin", 1, "Sweeps for each kept draw.")
 @_count("--chains", 4, "Independent chains.")
-@click.option("--seed", type=int, metavar="N", help="Gives the same draws again.")
+@click.option("--seed", type=arguments.WHOLE, metavar="N", help="Gives the same draws again.")
 @click.option("--out", metavar="FIT.nc", type=arguments.NEW_FILE, help="Save the fit, for the other commands.")
+@click.option(
+    "--checkpoint",
+    metavar="RUN.nc",
+    type=arguments.NEW_FILE,
+    help="Save the run here every few seconds. The same command resumes from it.",
+)
 @arguments.force
 @arguments.read
 @arguments.output_format
@@ -81,6 +113,8 @@ def fit(
     weights: str | None,
     missing: str,
     out: Path | None,
+    checkpoint: Path | None,
+    progress: bool | None,
     force: bool,
     read: tuple[str, ...],
     form: str,
@@ -89,7 +123,7 @@ def fit(
     """Fit FORMULA to DATA, a file or a bundled data set, and print the summary.
 
     OPTIONS are option=value, with commas between. 'bnpframe plugins' lists the names, and 'bnpframe plugins dp' one's
-    options. Ctrl-C keeps the draws so far.
+    options. Ctrl-C, a closed terminal and SIGTERM keep the draws so far.
 
     \b
     Examples:
@@ -97,12 +131,14 @@ def fit(
       bnpframe fit nlschools "lang ~ IQ + (1 | class)" --prior "dp:alpha=Gamma(1,1)" --out fit.nc
       bnpframe fit mcycle "accel ~ s(times)" --sigma "s(times)"
       bnpframe fit melanoma "Surv(time, status == 1) ~ thickness" --link log
+      bnpframe fit visits.csv "n ~ age + offset(log(years))" --kernel negative_binomial
+      bnpframe fit seeds.csv "cbind(grew, failed) ~ soil" --link logit
       bnpframe fit trials.csv "yi ~ 1 + (1 | study)" --weights 1/vi --kernel normal:sigma2=1
     """
     from ...assembly.specification import check_shareable
 
     if out:
-        arguments.check_new_file(out, force)
+        arguments.check_fit_file(out, force or out == checkpoint)
     if "~" in data and "~" not in formula and not Path(data).exists():
         raise bnp.BnpframeError("The data come first and the formula second: bnpframe fit DATA FORMULA.")
     named = {"kernel": kernel, "link": link, "coef": coef}
@@ -119,7 +155,8 @@ def fit(
     by_default = click.get_current_context().get_parameter_source("draws") is click.core.ParameterSource.DEFAULT
     if sampling["max_seconds"] is None and by_default:
         sampling["max_seconds"] = PATIENCE
-    _finish(model.fit(**sampling), sampling["draws"], out, form)
+    sampling["checkpoint"] = checkpoint
+    _run(lambda report: model.fit(**sampling, progress=report), sampling["draws"], progress, out, form, checkpoint)
 
 
 @click.command(short_help="Add draws to a saved fit.")
@@ -137,6 +174,7 @@ def extend(saved: str, draws: int, out: Path, force: bool, form: str, progress: 
       bnpframe extend fit.nc --draws 4000 --out longer.nc
       bnpframe extend fit.nc --out fit.nc --force
     """
-    arguments.check_new_file(out, force)
+    arguments.check_fit_file(out, force)
     result = bnp.load(saved)
-    _finish(result.extend(draws, progress=progress), result.posterior.sizes["draw"] + draws, out, form)
+    wanted = result.posterior.sizes["draw"] + draws
+    _run(lambda report: result.extend(draws, progress=report), wanted, progress, out, form)

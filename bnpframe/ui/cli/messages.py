@@ -4,6 +4,7 @@ import click
 
 from ...views.notices import reword
 
+_READING = "decimal|thousands|sep|encoding|header|names|skip|ragged|sheet|na_values|types|quote|dayfirst"
 _PHRASES = {
     r"result = result\.extend\((\d+)\)": r"'bnpframe extend FIT.nc --draws \1'",
     r"Call result\.extend\((\d+)\)": r"Run 'bnpframe extend FIT.nc --draws \1'",
@@ -14,7 +15,7 @@ _PHRASES = {
     r"(?<= )latent=True": "--latent",
     r"(?<![\w(])(what|link|kernel|prior|others|groups)='(\w+)'": r"--\1 \2",
     r"(?<![\w(])(burn|q|y)=(?=[ .])": r"--\1",
-    r"(?<= )(decimal|thousands|sep|encoding|header|names|skip|ragged|sheet|na_values|types|quote)=": r"--read \1=",
+    rf"(?<= )({_READING})=": r"--read \1=",
 }
 
 

@@ -8,6 +8,7 @@ import click
 
 import bnpframe as bnp
 
+from ..numerals import ungrouped_list
 from . import arguments
 
 if TYPE_CHECKING:
@@ -22,10 +23,17 @@ def _functional(command: Callable[..., None]) -> Callable[..., None]:
     options = [
         click.option("--what", metavar="NAME", help=f"{_FUNCTIONALS}  [default: mean, or median under the log link]"),
         click.option("--q", metavar="VALUES", help="The quantiles' levels, such as 0.1,0.5,0.9."),
-        click.option("--y", metavar="VALUES", help="Where to take a pdf, cdf or hazard: a list, or start:step:stop."),
+        click.option(
+            "--y",
+            metavar="VALUES",
+            type=ungrouped_list,
+            help="Where to take a pdf, cdf or hazard: a list, or start:step:stop.",
+        ),
         click.option("--level", default=0.95, show_default=True, help="The intervals' probability."),
         click.option(
-            "--weight", type=float, help="The precision of the predicted rows; inf for none of the error.  [default: 1]"
+            "--weight",
+            type=arguments.NUMBER,
+            help="The rows' precision (inf for no error) or trials.  [default: 1]",
         ),
         click.option("--latent", is_flag=True, help="Describe the latent response, before the link."),
         arguments.output_format,

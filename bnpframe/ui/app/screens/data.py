@@ -32,7 +32,8 @@ _READING = [
     Field("types", "Types", "text", placeholder="as {id: text}"),
     Field("quote", "Quote mark", "text", placeholder='"'),
     Field("encoding", "Encoding", "text", named(["utf-8", "cp1252", "cp1251"]), placeholder="automatic"),
-    Field("sheet", "Sheet", "text", placeholder="the first"),
+    Field("sheet", "Sheet", "text", placeholder="automatic"),
+    Field("dayfirst", "03/01/2024 is", "choice", {"": "automatic", "true": "3 January", "false": "March 1"}),
     Field("labels", "Use SPSS and Stata value labels", "flag", default=True),
 ]
 _FRIENDLY = {"scale": "scale (z-scores)", "terms": "terms (compute, interact, spline)"}
@@ -42,7 +43,7 @@ def layout() -> Tag:
     options = ui.tags.details(ui.tags.summary("Reading options"), slot("reading"), button("reread", "Read again"))
     opening = card(
         "Open",
-        ui.input_file("upload", "CSV, Excel, SPSS, Stata or Parquet", placeholder="or drop it here"),
+        ui.input_file("upload", "CSV, Excel, SPSS, Stata, SAS, R or Parquet", placeholder="or drop it here"),
         slot("open_notice"),
         options,
         ui.div(slot("example"), button("open_example", "Open"), class_="beside"),

@@ -12,6 +12,7 @@ from ....views import frames
 from ....views.plots.effects import KINDS
 from ....views.source import Name, call
 from ...grids import focal_values
+from ...numerals import ungrouped_list
 from ...values import parse_list, parse_value
 from .. import blocks
 from ..blocks import Block
@@ -93,7 +94,7 @@ def _option_fields(mode: str, what: str) -> list[Field]:
 def _options(answers: Mapping[str, Any]) -> dict[str, Any]:
     options = {key: answers[key] for key in ("what", "others", "groups", "latent") if answers.get(key)}
     for key in ("q", "y", "level", "weight"):
-        if text := answers.get(key, "").strip():
+        if text := ungrouped_list(answers.get(key, "").strip()):
             options[key] = text if ":" in text else (parse_list if key in "qy" else parse_value)(text)
     return options
 
