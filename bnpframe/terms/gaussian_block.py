@@ -6,10 +6,14 @@ import numpy as np
 
 from ..engine.plan import Phase, Plan
 from ..formula import GroupTerm
-from ..samplers.gaussian import block, covariance, variance
+from ..protocols.coef import is_plainly_gaussian
+from ..samplers.gaussian import block, covariance, spectral, variance
 from ..samplers.partitions.state import ROOM
 from .base import CoefficientStep, Context
 from .covariance import CovarianceLaw
+
+MANY_COEFFICIENTS = 60
+"""With fewer, factoring their matrix costs less than keeping a draw does. A tuning choice."""
 
 
 @dataclass(frozen=True)
@@ -63,10 +67,14 @@ class GaussianBlock:
             plan.step(block.pool_cross_products, Phase.EFFECTS)
         else:
             self.gather()
-        plan.step(block.sum_out_atoms, Phase.EFFECTS)
-        self.add_coefficient_step(self.scope, None)
-        if atoms:
-            plan.step(block.draw_atoms, Phase.EFFECTS)
+        if self._is_wide():
+            spectral.declare(plan, context.response.pilot.variance)
+            plan.step(spectral.draw_atoms_and_coefficients, Phase.EFFECTS)
+        else:
+            plan.step(block.sum_out_atoms, Phase.EFFECTS)
+            self.add_coefficient_step(self.scope, None)
+            if atoms:
+                plan.step(block.draw_atoms, Phase.EFFECTS)
         if atoms and atoms.covariance.learnt:
             if atoms.stretches:
                 plan.step(covariance.rescale_noncentred, Phase.EFFECTS)
@@ -77,6 +85,12 @@ class GaussianBlock:
             self.refresh(Phase.EFFECTS)
         elif context.response.variance.learnt:
             plan.step(variance.sum_squares_from_products, Phase.HYPER)
+
+    def _is_wide(self) -> bool:
+        """Whether the coefficients can be summed out in place of the atoms, and that is the quicker way."""
+        context, p = self.context, self.context.x.shape[1]
+        plain = context.summarized and is_plainly_gaussian(context.coef) and not context.design.calls
+        return plain and p >= max(MANY_COEFFICIENTS, self.n_units * self.z.shape[1])
 
     def refresh(self, phase: Phase) -> None:
         self.plan.step(block.refresh_predictor, phase, shards=self.shards)
