@@ -126,8 +126,11 @@ class Forest(FunctionTerm):
 
     def draw_from_prior(self, sigma2: float, rng: np.random.Generator) -> Drawn:
         x = self.binning(self.call.arguments)
-        values = storage.evaluate_forests(x, draw_forest(x, self.n_trees, self.leaf_scale, rng)[None])[0]
-        return as_drawn(values - values.mean() * self.on_scale, self.on_scale)
+        while True:
+            values = storage.evaluate_forests(x, draw_forest(x, self.n_trees, self.leaf_scale, rng)[None])[0]
+            values -= values.mean() * self.on_scale
+            if not self.on_scale or np.abs(values).max() <= rows.SCALE_FOREST_LIMIT:
+                return as_drawn(values, self.on_scale)
 
     # The model in words
 

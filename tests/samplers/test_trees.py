@@ -178,6 +178,7 @@ def test_a_forest_that_learns_its_prior(kind):
     else:
         values -= values.mean(axis=1, keepdims=True)
         logs = -values - weights * Y**2 * np.exp(-2 * values) / 2
+        logs[np.abs(values) > rows.SCALE_FOREST_LIMIT] = -np.inf
     shares, drawn = special.softmax(logs.sum(axis=1)), run(plan_of(kind, trees=3, weights=weights, learns=True))
     counts = np.array([[np.sum(forest[:, 0] == j) for j in (1, 2)] for forest in forests])
     hard = np.array([np.sum((forest[:, 0] == 1) & (forest[:, 1] < 256)) for forest in forests])

@@ -26,6 +26,10 @@ NORMAL_MEAN, OTHER_MEAN, NORMAL_SCALE, OTHER_SCALE = range(4)
 SCALE_INFORMATION = 2.0
 """Fisher's, about the log sd of a normal."""
 
+SCALE_FOREST_LIMIT = 5.0
+"""The prior is cut off where a forest moves a fitted row's log scale further than this, a factor of 150. Trees can
+single out a few rows with equal responses, and would take their scale to nothing."""
+
 SCALE_SPAN = 0.01
 """For a slope in the log scale, by a difference."""
 
@@ -52,7 +56,10 @@ class Exact(NamedTuple):
     data: Array
     options: Array
     held: Array
-    """Each row's eta, or y - eta if it is normal, and its precision. A scale's forest has that at a log scale of 0."""
+    """Each row's eta, or y - eta if it is normal, and its precision. 
+
+    A scale's forest has that precision at a log scale of 0, and then what the other terms add to the log scale.
+    """
 
 
 class Groups(NamedTuple):
@@ -185,10 +192,10 @@ def _weigh_normal_scales(rows: Rows, held: Array) -> float:
 
 
 @vectorized
-def _beyond_limit(log_scale: Array) -> int:
+def _beyond_limits(log_scale: Array, others: Array) -> int:
     count = 0
     for i in range(log_scale.size):
-        count += abs(log_scale[i]) > LOG_SCALE_LIMIT
+        count += (abs(log_scale[i]) > LOG_SCALE_LIMIT) | (abs(log_scale[i] - others[i]) > SCALE_FOREST_LIMIT)
     return count
 
 
@@ -200,8 +207,13 @@ def _expand(exact: Exact, i: int, eta: float, precision: float) -> tuple[float, 
 @bare
 def weigh_trial(rows: Rows, exact: Exact) -> float:
     """Work out the rows at the trial level, and return the gain in log likelihood."""
-    if rows.kind >= NORMAL_SCALE and _beyond_limit(rows.level[1]):
+    if rows.kind >= NORMAL_SCALE and _beyond_limits(rows.level[1], exact.held[2]):
         return -math.inf
+    return _weigh_rows(rows, exact)
+
+
+@bare
+def _weigh_rows(rows: Rows, exact: Exact) -> float:
     if rows.kind == NORMAL_SCALE:
         return _weigh_normal_scales(rows, exact.held)
     gain = 0.0
@@ -236,7 +248,7 @@ def start_at(rows: Rows, exact: Exact, level: Array) -> None:
     fill(rows.level[0], math.nan)
     copy(level, rows.level[1])
     rows.centre[1] = rows.centre[0]
-    weigh_trial(rows, exact)
+    _weigh_rows(rows, exact)
     adopt_trial(rows)
 
 

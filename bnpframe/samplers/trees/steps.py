@@ -59,6 +59,7 @@ def read_scale_rows(waist: Waist, scales: Scales, scaled: RowScales, forest: For
         latent = scaled.precision[i] / scaled.row_weights[i] if is_normal else 1.0
         held[0, i] = waist.target[i] - eta if is_normal else eta
         held[1, i] = latent * scaled.given_weights[i] / scales.sigma2[scales.owner[i]]
+        held[2, i] = scaled.log_scale[i] - part[i]
     fill(forest.rows.weight, SCALE_INFORMATION)
     start_at(forest.rows, forest.exact, scaled.log_scale)
 
