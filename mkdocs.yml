@@ -35,6 +35,7 @@ nav:
   - Models:
       - formulas.md
       - functions.md
+      - scikit-learn.md
       - models.md
       - priors.md
       - responses.md

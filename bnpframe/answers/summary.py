@@ -121,4 +121,4 @@ def _statistics(fit: Fit, statistics: dict[str, float]) -> list[tuple[str, str]]
 
 def _notes(fit: Fit) -> list[str]:
     terms = sorted(fit.model.terms, key=lambda term: (not term.hides_effects, term is fit.model.fixed))
-    return list(dict.fromkeys(note for term in terms for note in term.notes() if note))
+    return list(dict.fromkeys(note for term in terms for note in [*term.findings(fit), *term.notes()] if note))

@@ -98,6 +98,8 @@ def left_out(plugin: Plugin) -> Callback:
     return Callback(generate(source, references), FLOAT(FLOAT, VECTOR), f"the likelihood of {title(plugin)}")
 
 
-UNUSED_EXPANSION = Callback(likelihoods.unused_expansion, EXPANSION(*_TYPES), "no likelihood")
 UNUSED = Callback(likelihoods.unused, FLOAT(*_TYPES), "no likelihood")
 """For steps that take the callback, in a model whose rows reach them through the waist."""
+
+UNUSED_ROWS = Callback(likelihoods.unused_rows, types.none(MATRIX, VECTOR, VECTOR, VECTOR, MATRIX), "no likelihood")
+"""The same for `RowLikelihood.all_rows`."""

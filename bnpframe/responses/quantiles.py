@@ -24,11 +24,11 @@ def quantiles(law: Law, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     def averaged(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         return log_mean(law.log_mass(lower, upper))[:, None]
 
-    estimate = _solve(averaged, q, centre + width * special.ndtri(q), width)
-    return estimate[:, 0], _solve(law.log_mass, q, estimate + np.clip(mean[..., None] - centre, -width, width), width)
+    estimate = solve(averaged, q, centre + width * special.ndtri(q), width)
+    return estimate[:, 0], solve(law.log_mass, q, estimate + np.clip(mean[..., None] - centre, -width, width), width)
 
 
-def _solve(log_mass: LogMass, q: np.ndarray, start: np.ndarray, width: np.ndarray) -> np.ndarray:
+def solve(log_mass: LogMass, q: np.ndarray, start: np.ndarray, width: np.ndarray) -> np.ndarray:
     """Each entry of `start` moves until its law's cdf is q there. Steps are limited to `width`, which then doubles."""
     y, active = start.copy(), np.ones(start.shape, bool)
     low, high, reach = np.full_like(y, -np.inf), np.full_like(y, np.inf), np.broadcast_to(width, y.shape)

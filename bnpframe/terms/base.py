@@ -141,6 +141,10 @@ class AdditiveTerm(ABC):
     def quantities(self, draws: Draws, posterior: xr.Dataset) -> list[Quantity]:
         """Its lines of the summary."""
 
+    def findings(self, draws: Draws) -> list[str]:
+        """Sentences for the summary about what its draws show, beyond its quantities."""
+        return []
+
     def obscures(self, coefficient: str) -> bool:
         """Whether it leaves this coefficient unidentified, or only a part of an effect. A summary then omits it."""
         return self.hides_effects

@@ -12,7 +12,7 @@ from ..draws.posterior import Posterior, Quantity
 from ..draws.records import Draws
 from ..engine.plan import Phase, Plan, contents
 from ..errors import BnpframeError
-from ..formula import Design, FunctionSpelling
+from ..formula import INTERCEPT, Design, FunctionSpelling
 from ..protocols import row_likelihood
 from ..protocols.coef import verbatim
 from ..protocols.resolved import Resolved
@@ -33,8 +33,15 @@ LOG_SCALE_SD = 0.5
 LISTED_COVARIATES = 20
 """In the summary."""
 
+FULL = 0.95
+"""Of the room for branches."""
+
 ROUGH_STEPS, MOST_ROUGH_COLUMNS = 6, 300
 """Of the additive fit from which default priors take their units."""
+
+
+def _shares(counts: np.ndarray) -> np.ndarray:
+    return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
 
 
 class Forest(FunctionTerm):
@@ -91,10 +98,10 @@ class Forest(FunctionTerm):
     def _add_steps(self, plan: Plan) -> None:
         if self.context.response.conjugate:
             plan.constant(kind=rows.NORMAL_SCALE if self.on_scale else rows.NORMAL_MEAN)
-            plan.constant(expansion=row_likelihood.UNUSED_EXPANSION, data=np.zeros((3, 0)), options=np.zeros(0))
+            plan.constant(expansion=row_likelihood.UNUSED_ROWS, data=np.zeros((3, 0)), options=np.zeros(0))
         else:
             plan.constant(kind=rows.OTHER_SCALE if self.on_scale else rows.OTHER_MEAN)
-            plan.constant(expansion=plan["row_expansion"], data=plan["row_data"], options=plan["observation_options"])
+            plan.constant(expansion=plan["expand_rows"], data=plan["row_data"], options=plan["observation_options"])
         bar = self._rival_bar()
         declaration.declare_groups(plan, *((bar.design.codes, len(bar.design.levels)) if bar else ()))
         plan.step(steps.read_scale_rows if self.on_scale else steps.read_mean_rows, Phase.EFFECTS)
@@ -149,6 +156,12 @@ class Forest(FunctionTerm):
 
     # The posterior
 
+    def obscures(self, coefficient: str) -> bool:
+        """The intercept is reported with the trees' mean, and so is as sure as the other coefficients."""
+        if coefficient != INTERCEPT:
+            return super().obscures(coefficient)
+        return any(self.obscures(name) for name in self.context.fixed_matrix.columns if name != INTERCEPT)
+
     def add_means(self, draws: Draws, coefficients: np.ndarray) -> None:
         """The data see only the sum of the intercept and the trees' mean."""
         if self.context.fixed_matrix.has_intercept and not self.on_scale:
@@ -157,17 +170,22 @@ class Forest(FunctionTerm):
     def report(self, draws: Draws, posterior: Posterior) -> None:
         counts, axis = draws[f"{self.scope}.covariate_counts"], self.variable.replace("share", "covariate")
         posterior.coords[axis] = np.array(self.names, dtype=str)
-        posterior.add(self.variable, counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), axis)
+        posterior.add(self.variable, _shares(counts), axis)
 
     def quantities(self, draws: Draws, posterior: xr.Dataset) -> list[Quantity]:
-        shares = posterior[self.variable].values
-        order = np.argsort(-shares.mean(axis=(0, 1)), kind="stable")[:LISTED_COVARIATES]
-        return [Quantity(f"Share of splits, {self.label}", self.names[j], shares[..., j], False) for j in order]
+        """Many forests make one function, so the verdict does not rest on their shapes."""
+        return []
 
-    def notes(self) -> list[str]:
-        if len(self.names) <= LISTED_COVARIATES:
-            return []
-        return [f"The {LISTED_COVARIATES} most used covariates are listed. All are in posterior[{self.variable!r}]."]
+    def findings(self, draws: Draws) -> list[str]:
+        counts = draws[f"{self.scope}.covariate_counts"]
+        shares = _shares(counts).mean(axis=0)
+        order = np.argsort(-shares, kind="stable")
+        listed = ", ".join(f"{self.names[j]} {shares[j]:.0%}" for j in order[:LISTED_COVARIATES])
+        rest = f", and others in posterior[{self.variable!r}]" * (len(order) > LISTED_COVARIATES)
+        found = [f"Share of the splits of {self.label}: {listed}{rest}."] * (len(order) > 1)
+        if counts.sum(axis=1).mean() > FULL * declaration.most_branches(self.n_trees):
+            found.append(f"The trees of {self.label} are as large as they may be. More trees= may predict better.")
+        return found
 
     # New rows
 

@@ -31,6 +31,7 @@ def _models() -> list[tuple[str, dict[str, Any]]]:
         found.append(("h ~ x" if isinstance(kernel, CountKernel) else "interval(y, upper) ~ x", {"kernel": kernel}))
     found += [("h ~ x", {"kernel": "poisson", "prior": prior}) for prior in registry.names("prior")]
     found += [("h ~ x", {"kernel": "poisson", "coef": "spike_slab"}), ("cbind(h, g + 1) ~ x", {"link": "logit"})]
+    found += [("y ~ bart(x) + (1 | g)", {"sigma": "bart(x)"})]
     found += [("Surv(y / 2, y, event) ~ 1", {"prior": "dp"})]
     found += [("y ~ x", {"kernel": choices.kernel("normal", sigma2=Gamma(2, 2))})]
     for name in registry.names("link"):

@@ -47,7 +47,7 @@ def test_effects_and_contrasts(result):
 def test_the_summary_gives_the_use_of_each_covariate(result):
     shares = result.posterior["split_share"].mean(("chain", "draw")).to_series()
     assert shares.sum() == pytest.approx(1) and shares.idxmin() == "z"
-    assert "Share of splits, bart(.)" in str(result.summary())
+    assert "Share of the splits of bart(.): x " in str(result.summary())
 
 
 def test_the_intercept_takes_up_the_mean_of_the_trees(result):
@@ -117,3 +117,19 @@ def test_prior_predictions_vary_with_the_covariates():
 def test_refusals(formula, message):
     with pytest.raises(bnp.BnpframeError, match=message):
         bnp.Model(formula, table()[0].assign(name=[f"n{i}" for i in range(400)]))
+
+
+@pytest.mark.parametrize("kernel", ["normal", "student_t"])
+def test_trees_for_the_scale(kernel):
+    data, truth = table(800)
+    sd = np.where(data["z"] > 0, 0.8, 0.2)
+    data["y"] = truth + np.random.default_rng(1).normal(0, sd)
+    made = fit(bnp.Model("y ~ bart(., trees=20)", data, sigma="bart(.)", kernel=kernel), draws=300, burn=300)
+    assert np.median(np.abs(np.log(made.predict(what="variance")["estimate"] / sd**2))) < 0.2
+    assert float(made.posterior["sigma2"].mean()) == pytest.approx(np.exp(np.log(sd**2).mean()), rel=0.2)
+    assert made.posterior["sigma_split_share"].mean(("chain", "draw")).to_series().idxmax() == "z"
+
+
+def test_average_effects_step_over_the_bins(result):
+    slope = result.average_effects("x")["estimate"].item()
+    assert slope == pytest.approx(np.mean(5 * np.cos(5 * table()[0]["x"])), abs=0.25)

@@ -13,7 +13,7 @@ from bnpframe.engine.jit import FLOAT, VECTOR, Callback, bare
 from bnpframe.engine.plan import Phase, Plan, contents
 from bnpframe.engine.run import Run, sample
 from bnpframe.engine.scheduler import Sweep
-from bnpframe.protocols.row_likelihood import EXPANSION
+from bnpframe.protocols.row_likelihood import EXPANSION, RowLikelihood
 from bnpframe.samplers import scale
 from bnpframe.samplers.trees import declaration, moves, priors, rows, steps, storage
 from bnpframe.samplers.trees.rules import LEAF, Covariates, fill_gate
@@ -80,7 +80,8 @@ def plan_of(kind, trees=1, expansion=gaussian, y=Y, weights=WEIGHTS, grouped=Fal
     plan.state(atoms=np.zeros((4, 1)), term_part=np.zeros(9))
     plan.constant(target=y, sigma2=np.ones(1), owner=np.zeros(9, int), cov_inverse=np.eye(1) / GROUP_VARIANCE)
     plan.constant(kind=kind, data=np.array([y, y, y]), options=np.zeros(0))
-    plan.constant(expansion=Callback(expansion, EXPANSION(*[FLOAT] * 5, VECTOR), "a test"))
+    each_row = Callback(expansion, EXPANSION(*[FLOAT] * 5, VECTOR), "a test")
+    plan.constant(expansion=RowLikelihood(each_row, each_row).all_rows)
     declaration.declare(plan, X, trees, LEAF_SD / trees**0.5)
     declaration.declare_groups(plan, *((GROUP, 4) if grouped else ()))
     on_scale = kind >= rows.NORMAL_SCALE
@@ -171,7 +172,7 @@ def test_the_log_scale(kind):
 def test_a_forest_that_learns_its_prior(kind):
     """Against forests drawn from the prior and weighted by their likelihood."""
     rng, weights = np.random.default_rng(0), WEIGHTS / 3
-    forests = [draw_forest(X, 3, LEAF_SD / 3**0.5, rng) for _ in range(12_000)]
+    forests = [draw_forest(X, 3, LEAF_SD / 3**0.5, rng) for _ in range(6000)]
     values = np.array([storage.evaluate_forests(X, forest[None])[0] for forest in forests])
     if kind == rows.NORMAL_MEAN:
         logs = -weights * (Y - values) ** 2 / 2

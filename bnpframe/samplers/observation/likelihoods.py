@@ -79,10 +79,8 @@ def left_out(log_pmf: Any, expand: Any, y: float, options: Array) -> float:
 
 
 @bare
-def unused_expansion(
-    first: float, second: float, third: float, eta: float, precision: float, options: Array
-) -> tuple[float, float, float]:
-    return 0.0, 0.0, 0.0
+def unused_rows(data: Array, eta: Array, precision: Array, options: Array, out: Array) -> None:
+    pass
 
 
 @bare

@@ -48,7 +48,7 @@ def declare(plan: Plan, x: Covariates, n_trees: int, sd_scale: float) -> None:
         width_counts=np.zeros(n_widths),
         leaf_squares=[0.0],
     )
-    plan.state(weight=np.zeros(n), centre=np.zeros(2))
+    plan.state(weight=np.zeros(n), centre=np.zeros(2), precisions=np.zeros(n), outputs=np.zeros((2, n)))
     plan.state(level=np.zeros((2, n)), residual=np.zeros((2, n)), row_terms=np.zeros((2, n)), held=np.zeros((3, n)))
     plan.state(
         reach=np.ones((MOST_DEPTH + 1, n), np.float32),

@@ -47,6 +47,9 @@ CLIMBING_PASSES = 30
 """A chain's first passes take any proposal that raises the likelihood. Far from the mode, the way back is so unlikely
 under the expansion that Metropolis-Hastings would refuse every step."""
 
+INNER_VISITS = 0.5
+"""The chance of a move at a branch above other branches. It evaluates them, and costs about three other moves."""
+
 LEAST_STRETCH = 0.02
 """The sd of the log of a stretch is log-uniform between this and 1."""
 
@@ -168,7 +171,7 @@ def _move_twig(rng: Rng, forest: Forest, rules: Array, values: Array, node: int,
     fill_gate(x, rule_b, 0, b)
     _measure(forest, 0, reach, a, b, present)
 
-    products, evidence, precision = work.products, work.evidence, forest.leaf_sd[0] ** -2
+    products, evidence, precision = work.products, work.evidence, 1 / forest.leaf_sd[0] ** 2
     branches = forest.branching[depth] if spare[0] > 0 or not was_leaf else 0.0
     split_odds = branches * (1 - forest.branching[depth + 1]) ** 2 / (1 - branches)
     total, scale = _weigh_choices(products, precision, split_odds, evidence)
@@ -249,7 +252,7 @@ def _descend(work: Work, depth: int, right: Any) -> None:
 
 @bare
 def scan_trees(rng: Rng, forest: Forest) -> None:
-    """One move at every node of every tree."""
+    """Visit every node of every tree."""
     work = forest.work
     for t in range(len(forest.trees.rules)):
         rules = forest.trees.rules[t]
@@ -266,7 +269,7 @@ def scan_trees(rng: Rng, forest: Forest) -> None:
                 continue
             if rules[node] == LEAF or (rules[2 * node] == LEAF and rules[2 * node + 1] == LEAF):
                 _move_twig(rng, forest, rules, values, node, depth)
-            else:
+            elif rng.random() < INNER_VISITS:
                 _change_branch(rng, forest, rules, values, node, depth)
             descending = node % 2 == 0
             if descending:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engine.jit import bare, inlined, vectorized
+from ...engine.jit import bare, vectorized
 from ..arrays import Array, Rng
 from ..linalg import copy, dot, fill
 from ..scale import LOG_SCALE_LIMIT
@@ -56,10 +56,12 @@ class Exact(NamedTuple):
     data: Array
     options: Array
     held: Array
-    """Each row's eta, or y - eta if it is normal, and its precision. 
+    """Each row's eta, or y - eta if it is normal, and its precision.
 
     A scale's forest has that precision at a log scale of 0, and then what the other terms add to the log scale.
     """
+    precisions: Array
+    outputs: Array
 
 
 class Groups(NamedTuple):
@@ -199,9 +201,37 @@ def _beyond_limits(log_scale: Array, others: Array) -> int:
     return count
 
 
-@inlined
-def _expand(exact: Exact, i: int, eta: float, precision: float) -> tuple[float, float, float]:
-    return exact.expansion(exact.data[0, i], exact.data[1, i], exact.data[2, i], eta, precision, exact.options)
+@vectorized
+def _weigh_other_rows(rows: Rows, exact: Exact) -> float:
+    trial = rows.level[1]
+    terms = rows.row_terms[1]
+    residual = rows.residual[1]
+    precision = exact.precisions
+    out = exact.outputs
+    if rows.kind == OTHER_MEAN:
+        exact.expansion(exact.data, trial, exact.held[1], exact.options, out)
+        copy(out[0], terms)
+        copy(out[1], residual)
+    else:
+        for i in range(trial.size):
+            precision[i] = exact.held[1, i] * quick_exp(-2 * trial[i])
+        exact.expansion(exact.data, exact.held[0], precision, exact.options, out)
+        copy(out[0], terms)
+        for i in range(trial.size):
+            precision[i] *= math.exp(-2 * SCALE_SPAN)
+        exact.expansion(exact.data, exact.held[0], precision, exact.options, out)
+        for i in range(trial.size):
+            residual[i] = (out[0, i] - terms[i]) / SCALE_SPAN
+    gain = 0.0
+    for i in range(trial.size):
+        residual[i] /= rows.weight[i]
+        gain += terms[i] - rows.row_terms[0, i]
+    return gain
+
+
+@bare
+def _weigh_rows(rows: Rows, exact: Exact) -> float:
+    return _weigh_normal_scales(rows, exact.held) if rows.kind == NORMAL_SCALE else _weigh_other_rows(rows, exact)
 
 
 @bare
@@ -210,28 +240,6 @@ def weigh_trial(rows: Rows, exact: Exact) -> float:
     if rows.kind >= NORMAL_SCALE and _beyond_limits(rows.level[1], exact.held[2]):
         return -math.inf
     return _weigh_rows(rows, exact)
-
-
-@bare
-def _weigh_rows(rows: Rows, exact: Exact) -> float:
-    if rows.kind == NORMAL_SCALE:
-        return _weigh_normal_scales(rows, exact.held)
-    gain = 0.0
-    for i, trial in enumerate(rows.level[1]):
-        if trial == rows.level[0, i]:
-            rows.row_terms[1, i] = rows.row_terms[0, i]
-            rows.residual[1, i] = rows.residual[0, i]
-            continue
-        if rows.kind == OTHER_MEAN:
-            value, slope, _ = _expand(exact, i, trial, exact.held[1, i])
-        else:
-            precision = exact.held[1, i] * math.exp(-2 * trial)
-            value = _expand(exact, i, exact.held[0, i], precision)[0]
-            slope = (_expand(exact, i, exact.held[0, i], precision * math.exp(-2 * SCALE_SPAN))[0] - value) / SCALE_SPAN
-        rows.row_terms[1, i] = value
-        rows.residual[1, i] = slope / rows.weight[i]
-        gain += value - rows.row_terms[0, i]
-    return gain
 
 
 @bare
@@ -245,7 +253,6 @@ def adopt_trial(rows: Rows) -> None:
 @bare
 def start_at(rows: Rows, exact: Exact, level: Array) -> None:
     """Work out rows that are not normal in the forest, at its present level."""
-    fill(rows.level[0], math.nan)
     copy(level, rows.level[1])
     rows.centre[1] = rows.centre[0]
     _weigh_rows(rows, exact)
