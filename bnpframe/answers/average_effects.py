@@ -54,7 +54,7 @@ class AverageEffects:
         if response.setting.weights is not None and what not in ("mean", "median"):
             text += " They are for a row of the median weight."
         if idle := [each.label for each in self.found if not each.draws.any()]:
-            text += f" By the form of the model, there is none of {', '.join(idle)}."
+            text += f" By the form of the model, it is 0 for {', '.join(idle)}."
         if coarse:
             text += f" Slopes in {', '.join(coarse)} are taken over a fifth of an sd either way."
         return f"{text} {HEAVY_TAILS}" if any(each.heavy_tailed for each in self.found) else text

@@ -20,7 +20,7 @@ from .functions import WrittenCall
 from .groups import TermLayout
 from .layout import Layout
 from .response import LeftSide
-from .table import Table, as_frame, as_numbers, cells, check_finite, is_number
+from .table import Table, as_days, as_frame, as_numbers, cells, check_finite, is_number
 
 WEIGHTS = "__weights__"
 """The column that holds weights given as an array."""
@@ -208,6 +208,15 @@ class Encoder:
             )
         rows = complete_rows(table, self._sources, wanted, learning=False)
         return self.assemble(rows, response=response, weights=weights, groups=groups, fitted=False)
+
+    def like_table(self, data: Any) -> tuple[NDArray[np.bool_], pd.DataFrame]:
+        """Which new rows are complete, and those rows as `table` has the fitted ones: with lags, and dates in days."""
+        wanted = self._sources.expressions(response=False, weights=False)
+        rows = complete_rows(self._conformed(Table(as_frame(data)), wanted), self._sources, wanted, learning=False)
+        table = rows.table.select(list(self.table))
+        return rows.kept, table.assign(
+            **{name: as_days(rows.table.column(name)) for name in self.in_days if name in table}
+        )
 
     def assemble(self, rows: CompleteRows, *, response: bool, weights: bool, groups: bool, fitted: bool) -> Design:
         """The arrays for rows already evaluated."""

@@ -9,7 +9,7 @@ from ..errors import BnpframeError, did_you_mean
 from ..fitting.fit import Fit
 from ..io.tables.columns import load_frame
 from .background import levels_of
-from .prediction import encode
+from .prediction import require_groups
 
 MOST_SUBGROUPS = 200
 
@@ -27,8 +27,9 @@ def populations(fit: Fit, data: Any, by: list[str]) -> dict[tuple[Any, ...], pd.
     frame = rows = encoder.table
     if data is not None:
         frame = load_frame(data)
-        frame = frame[encode(fit, frame).kept]
-        rows = frame[list(encoder.table)]
+        require_groups(encoder, frame, "")
+        kept, rows = encoder.like_table(frame)
+        frame = frame[kept]
     for name in by:
         if name not in frame:
             advice = " For a column that the model does not use, pass data= too." if data is None else ""

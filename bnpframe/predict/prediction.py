@@ -42,17 +42,17 @@ def encode(fit: Fit, data: Any, groups: str = "known", *, response: bool = False
         return replace(design, terms=unseen) if unseen else design
     frame, encoder = load_frame(data), fit.spec.encoder
     if groups == "known":
-        _require_groups(encoder, frame)
+        require_groups(encoder, frame, " Or use predict(..., groups='new').")
     return encoder.encode(frame, response=response, weights=weights, groups=groups == "known")
 
 
-def _require_groups(encoder: Encoder, frame: pd.DataFrame) -> None:
+def require_groups(encoder: Encoder, frame: pd.DataFrame, otherwise: str) -> None:
     present = {*map(str, frame.columns), *frame.index.names}  # the encoder has its own advice for an index
     for name in encoder.group_columns:
         if name not in present and name not in encoder.covariates:
             raise BnpframeError(
                 f"The data has no column {name!r}, which holds the groups. Add it: a label that the fit has not seen "
-                "stands for a new group. Or use predict(..., groups='new')."
+                f"stands for a new group.{otherwise}"
             )
 
 

@@ -130,3 +130,10 @@ def test_contrasts_and_copies():
     for each in (result, pickle.loads(pickle.dumps(result)), copy.deepcopy(result)):
         assert_allclose(each.contrast("dose", "high", "low")["estimate"], result.params.iloc[1])
         assert_allclose(each.average_effects().loc["dose[mid]", "estimate"], result.params.iloc[1])
+
+
+def test_rows_to_average_over_are_read_as_the_fitted_ones_were():
+    result = fit("y ~ lag(y, 1) * day + I(k**2)", DATA)
+    typed = DATA.assign(day=DATA["day"].astype(str), k=DATA["k"].astype(str))
+    assert_allclose(result.average_effects(data=typed), result.average_effects(), atol=1e-7)
+    assert_allclose(result.contrast("k", 2, 0, data=typed)["estimate"], result.contrast("k", 2, 0)["estimate"])
