@@ -16,6 +16,9 @@ print(bnp.compare({"probit": probit, "dp": mixture})[["elpd_diff", "diff_se", "c
 for name, result in {"probit": probit, "dp": mixture}.items():
     rise = result.contrast("glu", 160, 100)
     print(f"Risk at glucose 160 less 100, {name}: {rise.estimate:.2f} ({rise.lower:.2f} to {rise.upper:.2f})")
+ratio = mixture.contrast("glu", 160, 100, compare="ratio")
+print(f"As a risk ratio: {ratio.estimate:.1f} ({ratio.lower:.1f} to {ratio.upper:.1f})")
+print(f"\nRisk per unit:\n{mixture.average_effects()[['estimate', 'lower', 'upper']].round(4)}")
 
 mixture.plot.effects({"glu": None, "bmi": [25, 40]}).savefig("binary_risk.png")
 mixture.plot.effects({"glu": [100, 160]}, "pdf", latent=True).savefig("binary_latent.png")

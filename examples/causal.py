@@ -2,8 +2,6 @@
 
 import sys
 
-import numpy as np
-
 import bnpframe as bnp
 
 run = {"draws": 50, "burn": 50, "chains": 2} if "--quick" in sys.argv else {"draws": 1500}
@@ -31,18 +29,19 @@ men = bnp.datasets.load("MatchIt/lalonde")
 covariates = ["age", "educ", "race", "married", "nodegree", "re74", "re75"]
 men = bnp.transform.propensity(men, "treat", covariates, name="score")
 men = men[men.score.between(0.1, 0.9)]
-# Earnings of zero are censored from below, as in a Tobit model.
-men = men.assign(earnings=men.re78 / 1000, least=np.where(men.re78 > 0, men.re78 / 1000, -np.inf))
+men = men.assign(earnings=men.re78 / 1000)
 
-formula = "interval(least, earnings) ~ treat + score"
+# Many earned nothing, so earnings pile up at zero.
+formula = "bounded(earnings, lower=0) ~ treat + score"
 fits = {
     "tobit": bnp.Model(formula, men).fit(seed=1, **run),
     "dp": bnp.Model(formula, men, prior="dp").fit(seed=1, **run),
 }
 print(bnp.compare(fits)[["elpd_diff", "diff_se", "converged"]].round(1))
-# The Tobit model shifts every quantile alike, by its coefficient.
-low, high = fits["tobit"].conf_int().loc["treat"]
-print(f"Gain in earnings, tobit: {fits['tobit'].params['treat']:.1f} ({low:.1f} to {high:.1f})")
-figure = fits["dp"].plot.contrast("treat", 1, 0, q=[0.4, 0.5, 0.7, 0.9])
+trained = men[men.treat == 1]
+for name, result in fits.items():
+    gain = result.contrast("treat", 1, 0, data=trained)
+    print(f"Mean gain of the trained, {name}: {gain.estimate:.1f} ({gain.lower:.1f} to {gain.upper:.1f})")
+figure = fits["dp"].plot.contrast("treat", 1, 0, q=[0.4, 0.5, 0.7, 0.9], data=trained)
 figure.axes[0].set_ylabel("Gain in earnings, thousands of dollars")
 figure.savefig("causal_quantiles.png")

@@ -20,4 +20,6 @@ mixture.plot.mixing_density().savefig("item_responses_abilities.png")
 # Ordinal: all three answers, with two thresholds that each item shifts.
 graded = bnp.Model("resp ~ item + (1 | id)", answers, link="ordered_logit").fit(seed=1, **run)
 print(graded.diagnostics("cutpoints")[["mean", "sd"]].round(2))
+wanting = graded.contrast("item", "S1WantShout", "S1WantCurse", "prob").sel(category="yes")
+print(f"P(yes), shouting less cursing: {wanting.estimate:.2f} ({wanting.lower:.2f} to {wanting.upper:.2f})")
 graded.plot.wright_map(items="item").savefig("item_responses_wright.png")

@@ -18,6 +18,7 @@ fits = {
     "normal, t errors": bnp.Model(formula, sleep, kernel="student_t").fit(seed=1, **run),
 }
 print(bnp.compare(fits)[columns].round(1))
+print(fits["normal, t errors"].average_effects()[["estimate", "lower", "upper"]].round(1))
 fits["dp"].plot.mixing_density().savefig("longitudinal_subjects.png")
 
 # 2. This year's catch of lynx, given the last two years'.
@@ -31,5 +32,6 @@ fits = {
     "logit_sticks": bnp.Model(formula, lynx, prior="logit_sticks").fit(seed=1, **run),
 }
 print(bnp.compare(fits)[columns].round(1))
+print(fits["logit_sticks"].average_effects()[["estimate", "lower", "upper"]].round(2))
 figure = fits["logit_sticks"].plot.effects({"year_before": "2.4:0.05:3.8", "last_year": 3.2}, "quantile", points=False)
 figure.savefig("longitudinal_lynx.png")

@@ -7,7 +7,7 @@ import bnpframe as bnp
 run = {"draws": 50, "burn": 50, "chains": 2} if "--quick" in sys.argv else {}
 trials = bnp.datasets.load("HSAUR/BCG")
 trials = bnp.transform.log_risk_ratio(trials, "BCGTB", "BCGVacc", "NoVaccTB", "NoVacc")
-trials = trials.assign(se=trials.vi**0.5)
+trials = trials.assign(se=trials.vi**0.5).set_index("Study")
 
 # The trials' variances are known: they are the inverse weights, and the kernel's scale is fixed.
 known = {"weights": "1/vi", "kernel": bnp.kernel("normal", sigma2=1)}
@@ -17,11 +17,11 @@ fits = {
 }
 print(bnp.compare(fits)[["elpd_diff", "diff_se", "converged"]].round(1))
 for name, result in fits.items():
-    low, high = result.conf_int().loc["Intercept"]
-    print(f"Mean log risk ratio, {name}: {result.params['Intercept']:.2f} ({low:.2f} to {high:.2f})")
+    print(f"\n{name}:\n{result.summary().tables['Meta-analysis'][['mean', '2.5%', '97.5%']].round(2)}")
+fits["normal"].plot.forest().savefig("meta_analysis_forest.png")
 fits["dp"].plot.mixing_density().savefig("meta_analysis_effects.png")
 
 # Publication bias would make small trials, with large standard errors, report larger effects.
 bias = bnp.Model("yi ~ se + Latitude + (1 | rows())", trials, prior="dp", **known).fit(seed=1, **run)
-print(bias.diagnostics(["se", "Latitude"])[["mean", "2.5%", "97.5%"]].round(3))
+print(f"\n{bias.average_effects()[['estimate', 'lower', 'upper']].round(3)}")
 bias.plot.effects("se").savefig("meta_analysis_funnel.png")

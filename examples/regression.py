@@ -15,5 +15,8 @@ for name, result in {"linear": linear, "dp": mixture}.items():
     quantiles = result.effects({"IQ": [8, 12, 16]}, "quantile", q=[0.1, 0.5, 0.9])
     print(f"\nQuantiles of lang, {name}:\n{quantiles.estimate.to_pandas().round()}")
 
+slopes = mixture.average_effects("IQ", q=[0.1, 0.5, 0.9])
+print(f"\nTheir slopes in the mixture:\n{slopes[['estimate', 'lower', 'upper']].round(1)}")
+
 mixture.plot.effects({"IQ": "6:0.5:17"}, "quantile").savefig("regression_quantiles.png")
 mixture.plot.effects({"IQ": [8, 12, 16]}, "pdf").savefig("regression_densities.png")

@@ -14,6 +14,7 @@ models = {
 }
 fits = {name: model.fit(seed=1, **run) for name, model in models.items()}
 print(bnp.compare(fits)[["elpd_diff", "diff_se", "high_pareto_k", "converged"]].round(1))
+print(fits["logit_sticks"].average_effects()[["estimate", "lower", "upper"]].round(1))
 
 fits["logit_sticks"].plot.effects(["x", "y"]).savefig("spatial_mean.png")
 fits["logit_sticks"].plot.effects(["x", "y"], "variance").savefig("spatial_variance.png")

@@ -17,7 +17,9 @@ def fit_both(formula, data):
 
 
 larynx = fit_both("Surv(time, delta) ~ C(stage) + age", bnp.datasets.load("KMsurv/larynx"))
-print(f"Median years by stage:\n{larynx.effects('stage', 'median').to_pandas().round(1)}\n")
+print(f"Median years by stage:\n{larynx.effects('stage', 'median').to_pandas().round(1)}")
+lost = larynx.contrast("stage", 4, 1, "rmst", y=5).squeeze()
+print(f"Years lived of the first five, stage 4 less 1: {lost.estimate:.1f} ({lost.lower:.1f} to {lost.upper:.1f})\n")
 larynx.plot.kaplan_meier(by="stage").savefig("survival_larynx.png")
 
 # The event fell between two visits. A missing upper bound means that it had not come by the last.
