@@ -6,7 +6,7 @@ from bnpframe.sdk import CoefPrior, ContinuousLink, CountKernel, DiscreteLink, K
 
 from .coefs import conjugate, spike_slab
 from .coefs import normal as normal_coefs
-from .kernels import gumbel, laplace, logistic, negative_binomial, poisson, student_t
+from .kernels import asymmetric_laplace, gumbel, laplace, logistic, negative_binomial, poisson, skew_normal, student_t
 from .kernels import normal as normal_kernel
 from .links import cloglog, identity, log, logit, ordered_cloglog, ordered_logit, ordered_probit, probit
 from .priors import beta_two, dp, geometric, infinite_probits, logit_sticks, nig, normal, pitman_yor, stable
@@ -41,6 +41,8 @@ def bnpframe_kernels() -> dict[str, type[Kernel | CountKernel]]:
         "laplace": laplace.Laplace,
         "logistic": logistic.Logistic,
         "gumbel": gumbel.Gumbel,
+        "skew_normal": skew_normal.SkewNormal,
+        "asymmetric_laplace": asymmetric_laplace.AsymmetricLaplace,
         "poisson": poisson.Poisson,
         "negative_binomial": negative_binomial.NegativeBinomial,
     }

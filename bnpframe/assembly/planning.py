@@ -47,6 +47,8 @@ def _declare(model: Structure) -> Plan:
         if response.conjugate and not context.summarized:
             plan.step(variance.sum_squares, Phase.HYPER, shards=context.shards)
         response.variance.add_steps(plan, response.conjugate)
+    if is_plainly_gaussian(context.coef):
+        response.add_joint_steps(plan)
     return plan
 
 

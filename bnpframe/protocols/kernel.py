@@ -18,6 +18,10 @@ class Kernel(noise.Noise):
     sigma2: Hyper | None = shared_option("the squared scale: a number or a distribution", above=0)
     heteroscedastic: bool | str | None = shared_option("whether each atom has its own sigma2, or the term whose do")
 
+    def notes(self) -> list[str]:
+        """What a reader of the summary must be told."""
+        return []
+
 
 def build_kernel(kernel: Kernel, plan: Plan) -> None:
     learns = declare_parameters(kernel, plan)

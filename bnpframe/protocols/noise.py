@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..engine.jit import FLOAT, GENERATOR, Callback, generate
-from .binding import bind
+from .binding import bind, typical_options
 from .plugin import Plugin, by_name
 
 
@@ -86,5 +86,6 @@ def fixed_options(noise: Noise) -> np.ndarray:
 def width(noise: Noise) -> float:
     """A size of the errors that even a law with no variance has."""
     if not noise.normal_mixture:
-        return float(np.ptp(error_law(noise, fixed_options(noise)).ppf(special.ndtr([-1, 1])))) / 2
-    return 1.0 if noise.gaussian else float(scale_law(noise, fixed_options(noise)).median())
+        law = error_law(noise, typical_options(noise, np.random.default_rng(0)))
+        return float(np.ptp(law.ppf(special.ndtr([-1, 1])))) / 2
+    return 1.0 if noise.gaussian else float(scale_law(noise, typical_options(noise, np.random.default_rng(0))).median())

@@ -204,6 +204,9 @@ class Response(ABC):
     def add_steps(self, plan: Plan) -> None:
         """Add the steps that fill the waist, and those of its own parameters."""
 
+    def add_joint_steps(self, plan: Plan) -> None:
+        """Under a normal prior on the coefficients: add last steps that move them along with its own parameters."""
+
     def sample_directly(self, plan: Plan) -> bool:
         """With only coefficients, under a normal prior: add a step that needs no waist, if there is a good one."""
         return False

@@ -1,6 +1,7 @@
 """A number that is observed exactly, and is an increasing function of the latent response."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -70,12 +71,14 @@ class Continuous(Response):
 
     def resolve_variance(self) -> VarianceLaw:
         mixed = self.setting.mixed_rows or self.setting.variance_group is not None
-        law = VarianceLaw.resolve(self.kernel.sigma2, self.pilot, mixed, self.setting.local)
+        width = 1.0 if self.kernel.normal_mixture else noise.width(self.kernel)  # at unit scale it can be 10 or more
+        pilot = replace(self.pilot, variance=self.pilot.variance / width**2, least_gap=self.pilot.least_gap / width)
+        law = VarianceLaw.resolve(self.kernel.sigma2, pilot, mixed, self.setting.local)
         if not self.setting.mixed_rows:
             return law
         widths = self.bounds.upper - self.bounds.lower
         heaps = Heaps.find(self.bounds.middles - self.setting.offset, widths, self.weights)
-        return law.wider_than(heaps, common=self.setting.variance_group != ROWS)
+        return law.wider_than(replace(heaps, heaping=heaps.heaping / width), common=self.setting.variance_group != ROWS)
 
     @property
     def as_sampled(self) -> np.ndarray:
@@ -111,6 +114,10 @@ class Continuous(Response):
         else:
             exact_rows.add_steps(plan, self.kernel)
 
+    def add_joint_steps(self, plan: Plan) -> None:
+        if not self.kernel.normal_mixture and learnt(self.kernel):
+            exact_rows.add_shape_step(plan, self.kernel, self.setting.has_intercept, self.variance.learnt)
+
     def stand_in(self, plan: Plan) -> dict[str, str]:
         """Working responses would say little of a cluster's variance."""
         return {} if self.conjugate else self.stand_in_with(plan, self.weights)
@@ -138,6 +145,9 @@ class Continuous(Response):
 
     def facts(self) -> list[tuple[str, str]]:
         return [("Kernel", name_of(self.kernel) + (", heteroscedastic" if self.setting.variance_group else ""))]
+
+    def notes(self) -> list[str]:
+        return self.kernel.notes()
 
     def statistics_remark(self) -> str:
         return "" if self.link.linear else f"{name_of(self.link)} scale"

@@ -3,12 +3,15 @@
 import numpy as np
 
 from ..dist import Distribution
-from ..engine.plan import Phase, Plan
-from ..protocols import row_likelihood
-from ..protocols.binding import declare_parameters
+from ..engine.plan import Phase, Plan, contents
+from ..protocols import noise, row_likelihood
+from ..protocols.binding import declare_parameters, typical_options
 from ..protocols.plugin import Plugin
 from ..protocols.row_likelihood import RowLikelihood
-from ..samplers.metropolis import rows
+from ..samplers.metropolis import rows, shapes
+
+KNOTS = 60
+"""Values of an option at which the errors' mean and sd are tabulated."""
 
 
 def declare(plan: Plan, likelihood: RowLikelihood, shaped_by: Plugin, n_rows: int) -> None:
@@ -33,3 +36,31 @@ def add_steps(plan: Plan, shaped_by: Plugin, counts: np.ndarray | None = None) -
         distinct = np.zeros((2, 0)) if counts is None else np.array(np.unique(counts, return_counts=True), dtype=float)
         plan.constant(log_constant=row_likelihood.left_out(shaped_by), distinct_counts=distinct)
         plan.step(rows.learn_options, Phase.HYPER, hyperpriors="kernel_hyperpriors")
+
+
+def add_shape_step(plan: Plan, kernel: noise.Noise, has_intercept: bool, learns_scale: bool) -> None:
+    """The coefficients must have a normal prior."""
+    own, declared, moments = plan.scope("shape"), contents(plan).variables, _shape_moments(kernel)
+    own.constant(shape_moments=moments, shifts=has_intercept, scales=learns_scale)
+    own.constant(**{name: declared[name] for name in ("prior_precision", "prior_mean", "prior_scale")})
+    own.state(old_options=np.zeros(len(moments)))
+    own.step(shapes.learn_shape, Phase.HYPER)
+
+
+def _shape_moments(kernel: noise.Noise) -> np.ndarray:
+    """As `shapes.Shape` has them. Each option's curves are taken with the others at typical values, and they add up."""
+    rng = np.random.default_rng(0)
+    typical = typical_options(kernel, rng)
+    table = np.zeros((len(typical), 3, KNOTS))
+    table[:, shapes.OPTION] = np.arange(KNOTS)
+    counted = False
+    for place, value in enumerate(kernel.parameters().values()):
+        if isinstance(value, Distribution):
+            options = np.tile(typical, (KNOTS + 1, 1))
+            options[1:, place] = np.quantile([value.draw(rng) for _ in range(1000)], np.linspace(0, 1, KNOTS))
+            law = noise.error_law(kernel, options)
+            centre, size = (law.mean(), law.std()) if kernel.has_moment(2) else (law.median(), np.ptp(law.interval(0.7), 0))
+            curves = np.nan_to_num([centre, np.log(size)], posinf=0, neginf=0)
+            table[place] = [options[1:, place], *(curves[:, 1:] - counted * curves[:, :1])]
+            counted = True
+    return table

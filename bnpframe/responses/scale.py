@@ -77,6 +77,8 @@ class VarianceLaw:
     def declare(self, plan: Plan) -> None:
         scale = self.given.scale if isinstance(self.given, InverseGamma) else self.typical
         plan.state(variance_prior=np.array([self.shape, scale]), prior_squares=np.zeros(2))
+        inverse_gamma = self.given is None or isinstance(self.given, InverseGamma)
+        plan.constant(sigma2_prior=encode_hyperpriors([1.0 if inverse_gamma or self.given is None else self.given]))
         plan.keep("variance_prior")
 
     def declare_common(self, plan: Plan, n_rows: int, shards: int) -> None:
@@ -93,11 +95,9 @@ class VarianceLaw:
 
     def add_steps(self, plan: Plan, conjugate: bool) -> None:
         """Where the rows are `conjugate`, `squares` must have been filled."""
-        inverse_gamma = self.given is None or isinstance(self.given, InverseGamma)
-        plan.constant(sigma2_prior=encode_hyperpriors([1.0 if inverse_gamma or self.given is None else self.given]))
         if not conjugate:
             plan.step(move_variances, Phase.HYPER)
-        elif inverse_gamma:
+        elif self.given is None or isinstance(self.given, InverseGamma):
             plan.step(variance.draw_variances, Phase.HYPER)
         else:
             plan.step(variance.slice_variance, Phase.HYPER)

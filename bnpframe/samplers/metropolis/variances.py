@@ -17,7 +17,7 @@ PROPOSED, GAIN = range(2)
 
 
 @bare
-def _log_prior(variance: float, variance_prior: Array, sigma2_prior: Array, prior_squares: Array) -> float:
+def log_variance_prior(variance: float, variance_prior: Array, sigma2_prior: Array, prior_squares: Array) -> float:
     """Of the log variance. It is inverse-gamma unless `sigma2_prior` says otherwise."""
     from_coefficients = -0.5 * (prior_squares[0] * math.log(variance) + prior_squares[1] / variance)
     if sigma2_prior[0, 0] != FIXED:
@@ -47,8 +47,8 @@ def move_variances(
         for k in range(n_variances[0]):
             step = (1.2 + 3 * rng.random()) * math.sqrt(2 / (squares[k, PROPOSED] + 2))
             squares[k, PROPOSED] = proposed = min(sigma2[k] * math.exp(step * normal(rng)), 1e250)
-            squares[k, GAIN] = _log_prior(proposed, variance_prior, sigma2_prior, prior_squares)
-            squares[k, GAIN] -= _log_prior(sigma2[k], variance_prior, sigma2_prior, prior_squares)
+            squares[k, GAIN] = log_variance_prior(proposed, variance_prior, sigma2_prior, prior_squares)
+            squares[k, GAIN] -= log_variance_prior(sigma2[k], variance_prior, sigma2_prior, prior_squares)
         for i, k in enumerate(rows.owner):
             first, second, third, weight = data[0, i], data[1, i], data[2, i], rows.row_weights[i]
             squares[k, GAIN] += row_likelihood(
