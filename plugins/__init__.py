@@ -9,7 +9,7 @@ from .coefs import normal as normal_coefs
 from .kernels import asymmetric_laplace, gumbel, laplace, logistic, negative_binomial, poisson, skew_normal, student_t
 from .kernels import normal as normal_kernel
 from .links import cloglog, identity, log, logit, ordered_cloglog, ordered_logit, ordered_probit, probit
-from .priors import beta_two, dp, geometric, infinite_probits, logit_sticks, nig, normal, pitman_yor, stable
+from .priors import beta_two, dp, geometric, infinite_probits, logit_sticks, mfm, nig, normal, pitman_yor, stable
 from .transforms import TRANSFORMS
 
 
@@ -23,6 +23,7 @@ def bnpframe_priors() -> dict[str, type[Prior]]:
         "beta_two": beta_two.BetaTwo,
         "geometric": geometric.GeometricWeights,
         "nig": nig.NormalizedInverseGaussian,
+        "mfm": mfm.FiniteMixture,
         "infinite_probits": infinite_probits.InfiniteProbits,
         "logit_sticks": logit_sticks.LogitSticks,
     }

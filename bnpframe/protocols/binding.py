@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from .. import dist
-from ..engine.jit import INTERPRETED, VECTOR, Callback, generate, parameters, specialize
-from ..engine.plan import Plan
+from ..engine.jit import FLOAT, INTERPRETED, MATRIX, VECTOR, Callback, bare, generate, parameters, specialize
+from ..engine.plan import Phase, Plan, keep_instead
 from ..errors import BnpframeError, did_you_mean
 from ..registry import entry_of
 from ..samplers import hyperparameters
@@ -40,7 +40,10 @@ def name_of(plugin: object) -> str:
 
 
 def bind(plugin: Plugin, name: str, result: Any, *leading: Any) -> Callback:
-    """The compiled function `name`, taking arguments of the `leading` types and then the vector of parameters."""
+    """The compiled function `name`, taking arguments of the `leading` types and then the vector of parameters.
+
+    If the plugin has a `table`, that vector must end with `packed_table`.
+    """
     kind: type = type(plugin)
     return _bind(kind, title(plugin), tuple(plugin.parameters()), name, result, leading)
 
@@ -56,17 +59,35 @@ def _bind(
     refuse_self(function, owner)
     wanted = parameters(function)[len(leading) :]
     check_decorated(kind, wanted)
+    sources = {parameter: (FLOAT, f"options[{place}]") for place, parameter in enumerate(known)}
+    if has_table(kind):
+        at = len(known)
+        sources["table"] = MATRIX, f"options[{at + 2}:].reshape((int(options[{at}]), int(options[{at + 1}])))"
     for parameter in wanted:
-        if parameter not in known:
+        if parameter not in sources:
             raise BnpframeError(
                 f"{owner} takes {parameter!r}, which is not an option. {did_you_mean(parameter, known)}"
             )
     if hasattr(function, "py_func"):
-        specialize(function, (*leading, *[VECTOR.dtype] * len(wanted)), owner)
+        specialize(function, (*leading, *(sources[parameter][0] for parameter in wanted)), owner)
     given = [f"a{i}" for i in range(len(leading))]
-    passed = given + [f"options[{known.index(parameter)}]" for parameter in wanted]
+    passed = given + [sources[parameter][1] for parameter in wanted]
     source = f"def generated({', '.join(given)}, options):\n    return function({', '.join(passed)})"
     return Callback(generate(source, {"function": function}), result(*leading, VECTOR), owner)
+
+
+def has_table(kind: Any) -> bool:
+    return callable(getattr(kind, "table", None)) and hasattr(kind, "further_units")
+
+
+def packed_table(plugin: Any, n_units: int) -> np.ndarray:
+    """What follows an urn's parameters in their vector: the shape of its `table`, and the entries."""
+    if not has_table(plugin):
+        return np.zeros(0)
+    table = np.asarray(plugin.table(n_units), dtype=float)
+    if table.ndim != 2:
+        raise BnpframeError(f"table() of {title(plugin)} must return a matrix, not an array of shape {table.shape}.")
+    return np.concatenate([table.shape, table.ravel()])
 
 
 def refuse_self(function: Any, owner: str) -> None:
@@ -104,15 +125,26 @@ def learnt(plugin: Plugin) -> dict[str, int]:
     return {name: place for place, (name, value) in values if isinstance(value, dist.Distribution) and name in options}
 
 
-def declare_parameters(plugin: Plugin, plan: Plan) -> bool:
+@bare
+def copy_parameters(options: np.ndarray, kept_options: np.ndarray) -> None:
+    """Set the parameters apart from the table, which is not kept. Nothing is drawn."""
+    for j in range(kept_options.size):
+        kept_options[j] = options[j]
+
+
+def declare_parameters(plugin: Plugin, plan: Plan, n_units: int = 0) -> bool:
     """Declare and keep `options`, the vector of parameters, and `hyperpriors`. Returns whether any is learnt."""
-    values = plugin.parameters()
-    plan.state(options=np.zeros(len(values)))
+    values, table = plugin.parameters(), packed_table(plugin, n_units)
+    plan.state(options=np.concatenate([np.zeros(len(values)), table]))
     plan.constant(hyperpriors=encode_hyperpriors(values.values()))
     plan.keep("options")
+    if table.size:
+        plan.state(kept_options=np.zeros(len(values)))
+        plan.step(copy_parameters, Phase.KEEP)
+        keep_instead(plan, "options", plan["kept_options"])
 
     def start(arrays: Mapping[str, Any], rng: np.random.Generator) -> None:
-        arrays["options"][:] = [starting_value(value, rng) for value in values.values()]
+        arrays["options"][: len(values)] = [starting_value(value, rng) for value in values.values()]
 
     plan.start(start)
     return any(isinstance(value, dist.Distribution) for value in values.values())

@@ -61,7 +61,7 @@ def _check_log_v(prior: UrnPrior) -> None:
     log_v = bind(prior, "log_v", FLOAT, INT, INT).function
     rng = np.random.default_rng(0)
     gaps = []
-    for options in (typical_options(prior, rng) for _ in range(2)):
+    for options in (prior._vector(typical_options(prior, rng), n + 1) for _ in range(2)):
         slope = call(join.function, 2, n, k, options) - call(join.function, 1, n, k, options)
         opening = call(open.function, n, k, options)
         if min(slope, opening) <= 0:

@@ -140,3 +140,8 @@ def own_fields(plugin: Any) -> list[Field[Any]]:
 def shared_option(help: str, **bounds: float) -> Any:
     """An option of every plugin of a kind. Its default, None, is resolved from the data."""
     return field(default=None, kw_only=True, metadata={"help": help, "bounds": bounds, "shared": True})
+
+
+def shared_value(plugin: Plugin, name: str) -> Any:
+    """Such an option's value. It is None if the plugin has taken the name for an option of its own."""
+    return next((getattr(plugin, name) for each in fields(plugin) if each.name == name and "shared" in each.metadata), None)

@@ -11,7 +11,7 @@ from ..dist import Distribution, HalfT, InverseWishart, Uniform, _covariance
 from ..engine.plan import Phase, Plan
 from ..errors import BnpframeError
 from .binding import learnt
-from .plugin import Plugin, own_fields, shared_option
+from .plugin import Plugin, own_fields, shared_option, shared_value
 from .resolved import Resolved
 
 
@@ -61,6 +61,10 @@ class Prior(Plugin):
     sd: float | Uniform | HalfT | None = shared_option(
         "independent sds in place of cov: a number, Uniform or HalfT", above=0
     )
+    within: Any = shared_option("for a mixture over groups: their covariance about their cluster's atom, or True")
+    expected_clusters: float | None = shared_option(
+        "for a mixture: sets its last option so that this many clusters are expected", above=1
+    )
 
     clusters: ClassVar[bool] = False
     """Whether units share atoms."""
@@ -72,6 +76,17 @@ class Prior(Plugin):
             object.__setattr__(self, "cov", _covariance(self.cov, f"{type(self).__name__}: the option cov"))
         if self.cov is not None and self.sd is not None:
             raise BnpframeError(f"{type(self).__name__}: give cov or sd, not both.")
+        within = shared_value(self, "within")
+        if isinstance(within, bool | np.bool_):
+            object.__setattr__(self, "within", True if within else None)
+        elif within is not None and not isinstance(within, InverseWishart):
+            object.__setattr__(self, "within", _covariance(within, f"{type(self).__name__}: the option within"))
+        for name in idle_options(type(self)):
+            if shared_value(self, name) is not None:
+                raise BnpframeError(
+                    f"{type(self).__name__}: the option {name} is for mixtures whose units fall into clusters with "
+                    "the same weights for all, such as 'dp'."
+                )
         super().__post_init__()
 
     def build(self, plan: Plan, term: Term) -> None:
@@ -94,6 +109,13 @@ class Prior(Plugin):
             return ["G = Normal(0, T)"]
         arguments = ", ".join([*(declared.name for declared in own_fields(self)), "Normal(0, T)"])
         return [f"G ~ {type(self).__name__}({arguments})", *describe_options(self)]
+
+
+def idle_options(kind: Any) -> tuple[str, ...]:
+    """The options that this class of plugin inherits, but has no use for."""
+    if not issubclass(kind, Prior) or (kind.clusters and not kind.mixes):
+        return ()
+    return tuple({"within", "expected_clusters"} - {declared.name for declared in own_fields(kind)})
 
 
 def describe_options(plugin: Plugin) -> list[str]:

@@ -1,5 +1,6 @@
 """Priors given by an urn."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -18,7 +19,7 @@ from ..samplers.partitions import (
     split_merge,
     urn,
 )
-from .binding import bind, declare_parameters, draw_parameters, learnt, starting_value, title
+from .binding import bind, declare_parameters, draw_parameters, learnt, packed_table, title, typical_options
 from .prior import Prior, Term
 
 MANY_UNITS = 400
@@ -41,6 +42,9 @@ class UrnPrior(Prior):
 
     `log_v(n, k, ...)` is optional, and makes learnt options quicker: the log of V(n, k) in the partition's
     probability V(n, k) prod Gamma(size - d) / Gamma(1 - d), where `join` is proportional to size - d.
+
+    A method `table(self, n_units)` is optional too. It returns a matrix that is worked out once, in Python, and that
+    any of these functions can take as `table`. Their n is at most `n_units + further_units + 10`.
     """
 
     clusters: ClassVar[bool] = True
@@ -55,7 +59,7 @@ class UrnPrior(Prior):
         join, open = self._urn()
         self._check_exchangeable(join, open)
         plan.constant(join=join, open=open)
-        if declare_parameters(self, plan):
+        if declare_parameters(self, plan, term.n_units):
             plan.constant(log_v=self._log_v(join, open))
             plan.step(urn.learn_urn, Phase.HYPER)
         if term.shards > 1:
@@ -83,8 +87,14 @@ class UrnPrior(Prior):
     def simulate(self, term: Term, rng: np.random.Generator) -> tuple[np.ndarray, dict[str, Any]]:
         values = draw_parameters(self, rng)
         labels = np.zeros(term.n_units, np.int64)
-        call(urn.seat, rng, *self._urn(), np.array(list(values.values()), dtype=float), labels, np.zeros_like(labels))
+        call(urn.seat, rng, *self._urn(), self._vector(values.values(), term.n_units), labels, np.zeros_like(labels))
         return labels, {name: values[name] for name in learnt(self)}
+
+    def _vector(self, values: Iterable[Any], n_units: int) -> np.ndarray:
+        """What the bound functions take as their options. Simulations ask again and again, so the table is kept."""
+        if vars(self).get("_table", (0,))[0] != n_units:
+            vars(self)["_table"] = n_units, packed_table(self, n_units)
+        return np.concatenate([list(values), vars(self)["_table"][1]])
 
     def _urn(self) -> tuple[Callback, Callback]:
         return bind(self, "join", FLOAT, INT, INT, INT), bind(self, "open", FLOAT, INT, INT)
@@ -98,8 +108,7 @@ class UrnPrior(Prior):
 
     def _check_exchangeable(self, join: Callback, open: Callback) -> None:
         """The sampler reads `join` at sizes 1 and 2 alone, which is enough only if it is linear."""
-        rng = np.random.default_rng(0)
-        options = np.array([starting_value(value, rng) for value in self.parameters().values()], dtype=float)
+        options = self._vector(typical_options(self, np.random.default_rng(0)), 9)
         one, two, five = (call(join.function, size, 8, 2, options) for size in (1, 2, 5))
         if not (0 < one <= two and np.isclose(five - one, 4 * (two - one)) and call(open.function, 1, 1, options) >= 0):
             raise BnpframeError(

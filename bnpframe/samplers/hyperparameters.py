@@ -40,7 +40,7 @@ def log_hyperprior(prior: Array, x: float) -> float:
 @template
 def learn(rng: Rng, log_likelihood: Any, options: Array, hyperpriors: Array, context: Any) -> None:
     """Slice-sample, in turn, each of `options` that has a prior, under `log_likelihood(options, context)`."""
-    for j in range(options.size):
+    for j in range(len(hyperpriors)):
         prior = hyperpriors[j]
         current = options[j]
         if prior[0] == FIXED:

@@ -15,6 +15,7 @@ from ..engine.plan import Plan
 from ..formula import GroupTerm, Matrix
 from ..protocols.binding import name_of
 from ..protocols.coef import verbatim
+from ..protocols.expected_clusters import with_expected_clusters
 from ..protocols.prior import Prior, Term
 from ..responses.pilot import column_scales
 from .base import AdditiveTerm, AskedRows, CoefficientStep, Context, Drawn, Part
@@ -67,6 +68,7 @@ class BarTerm(AdditiveTerm):
             context.response.conjugate,
             resolved.scope("prior"),
         )
+        self.prior = with_expected_clusters(self.prior, self.info)
         self.means = resolved.value("means", self._centring)
         """What the sampler subtracts from each column of z."""
         self.natural_sd = context.response.pilot.spread / column_scales(self.design.z.values)

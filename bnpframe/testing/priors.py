@@ -58,7 +58,7 @@ def _partitions(n: int) -> Iterator[list[int]]:
 
 
 def _urn_probabilities(prior: UrnPrior) -> np.ndarray:
-    (join, open), options = prior._urn(), np.array(list(prior.parameters().values()), dtype=float)
+    (join, open), options = prior._urn(), prior._vector(prior.parameters().values(), len(DATA))
     found, by_sizes = [], dict[tuple[int, ...], float]()
     for labels in _partitions(len(DATA)):
         probability = 1.0

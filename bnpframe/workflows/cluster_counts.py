@@ -13,7 +13,8 @@ from ..dist import Beta, Distribution, Gamma, Uniform
 from ..errors import BnpframeError, warn
 from ..fitting.sampling import read_seed, whole_number
 from ..protocols.binding import title
-from ..protocols.plugin import accepted_types, own_fields
+from ..protocols.expected_clusters import count_clusters, with_expected_clusters
+from ..protocols.plugin import accepted_types, own_fields, shared_value
 from ..protocols.prior import Prior, Term
 from ..responses.grids import numbers
 
@@ -55,16 +56,11 @@ def _exchangeable(prior: str | Prior, n: int) -> tuple[Prior, Term]:
     return plugin, Term(whole_number(n, "n", 2, MOST_UNITS), np.empty((n, 0)), ())
 
 
-def _counts(prior: Prior, term: Term, draws: int, seed: int) -> np.ndarray:
-    rng = np.random.default_rng(seed)
-    return np.array([len(pd.unique(prior.simulate(term, rng)[0])) for _ in range(draws)])
-
-
 def cluster_law(prior: str | Prior, n: int, *, draws: int = 10_000, seed: int | None = 0) -> ClusterLaw:
     """The prior law of the number of clusters among n units, from `draws` simulated partitions."""
     plugin, term = _exchangeable(prior, n)
-    counts = pd.Series(_counts(plugin, term, whole_number(draws, "draws", 1), read_seed(seed)))
-    shares = counts.value_counts(normalize=True).reindex(range(1, counts.max() + 1), fill_value=0.0)
+    counts = pd.Series(count_clusters(with_expected_clusters(plugin, term), term, whole_number(draws, "draws", 1), read_seed(seed)))
+    shares = counts.valuecount_clusters(normalize=True).reindex(range(1, counts.max() + 1), fill_value=0.0)
     return ClusterLaw(plugin, n, shares.rename("probability").rename_axis("n_clusters"))
 
 
@@ -90,7 +86,7 @@ def _centre(prior: Prior, name: str, spread: float, term: Term, mean: float, dra
     """The option's location that gives this mean number of clusters, or the nearest that it can."""
 
     def miss(location: float, size: int = draws // 8) -> float:
-        return math.log(_counts(_tuned(prior, name, location, spread), term, size, 0).mean() / mean)
+        return math.log(count_clusters(_tuned(prior, name, location, spread), term, size, 0).mean() / mean)
 
     slope = math.copysign(1, miss(0.0) - miss(-2.0))
     near, value = -1.0, miss(-1.0)
@@ -101,7 +97,7 @@ def _centre(prior: Prior, name: str, spread: float, term: Term, mean: float, dra
         rate, near = (further - value) / step, optimize.brentq(miss, near, near + step, xtol=0.05)
         near -= float(np.clip(miss(near, draws) / rate, -0.5, 0.5))
     tuned = _tuned(prior, name, near, spread)
-    return tuned, _counts(tuned, term, draws, 1)
+    return tuned, count_clusters(tuned, term, draws, 1)
 
 
 def calibrate(prior: str | Prior, n: int, mean: float, sd: float | None = None, *, option: str | None = None) -> Prior:
@@ -111,6 +107,8 @@ def calibrate(prior: str | Prior, n: int, mean: float, sd: float | None = None, 
     a distribution wide enough to reach `sd`. Other options that were left to be learnt are fixed at their medians.
     """
     plugin, term = _exchangeable(prior, n)
+    if shared_value(plugin, "expected_clusters") is not None:
+        raise BnpframeError("calibrate does the work of expected_clusters, so leave that option out of the prior.")
     if not 1 < numbers(mean, "mean")[0] < n or (sd is not None and not numbers(sd, "sd")[0] > 0):
         raise BnpframeError(
             f"mean must lie between 1 and n = {n}, and sd must be positive, but they are {mean} and {sd}."

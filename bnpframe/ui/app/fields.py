@@ -11,6 +11,7 @@ from ... import registry
 from ...errors import BnpframeError
 from ...formula.calling import marks
 from ...protocols.plugin import accepted_types
+from ...protocols.prior import idle_options
 from ..values import parse_list, parse_text, parse_value
 
 Kind = Literal["choice", "several", "flag", "value", "list", "text", "area"]
@@ -58,9 +59,7 @@ def first_line(documented: Any) -> str:
 def plugin_fields(kind: str, name: str) -> list[Field]:
     """A field for each option. Blank means the plugin's own default."""
     plugin, found = registry.find(kind, name).plugin, []
-    for option in fields(plugin):
-        if option.name == "scores" and not getattr(plugin, "ordered", True):
-            continue
+    for option in (each for each in fields(plugin) if each.name not in idle_options(plugin)):
         kinds, default = accepted_types(plugin, option.name), option.default
         required = default is MISSING and option.default_factory is MISSING
         shared: dict[str, Any] = {"help": option.metadata.get("help", ""), "advanced": "shared" in option.metadata}

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -14,6 +15,7 @@ from ...answers.groups import grouping
 from ...errors import BnpframeError, did_you_mean
 from ...fitting.fit import Fit
 from ...predict.prediction import band, check_level
+from ...protocols.expected_clusters import affordable_draws, count_clusters
 from ...terms.bar import BarTerm
 from . import drawing, style
 from .cluster_law import plot_cluster_law
@@ -85,8 +87,11 @@ def coclustering(result: Answers, group: str | None, ax: Axes | None) -> Figure:
 def n_clusters(result: Answers, group: str | None, ax: Axes | None) -> Figure:
     term = mixture(result._fit, group)
     units = "rows" if term.design.over_rows else f"levels of {term.group}"
-    title = f"Posterior number of clusters among {term.info.n_units:,} {units}"
-    return plot_cluster_law(result.n_clusters(term.group), title, ax)
+    title, prior = f"Number of clusters among {term.info.n_units:,} {units}", None
+    if not term.prior.mixes:
+        counts = count_clusters(term.prior, term.info, affordable_draws(term.info.n_units), seed=0)
+        prior = pd.Series(np.bincount(counts) / len(counts))
+    return plot_cluster_law(result.n_clusters(term.group), title, ax, prior)
 
 
 def effect_draws(result: Answers, term: BarTerm, coef: str) -> np.ndarray:
