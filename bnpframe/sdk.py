@@ -9,6 +9,7 @@ from .engine.jit import compiled
 from .engine.plan import Phase, Plan
 from .errors import BnpframeError, BnpframeWarning, did_you_mean, warn
 from .protocols.binding import encode_hyperpriors
+from .protocols.cell_prior import CellPrior
 from .protocols.coef import Coefficients, CoefPrior, Gaussian, GaussianCoefPrior, verbatim
 from .protocols.count_kernel import CountKernel
 from .protocols.covariate_prior import CovariatePrior
@@ -34,6 +35,7 @@ __all__ = [
     "Beta",
     "BnpframeError",
     "BnpframeWarning",
+    "CellPrior",
     "CoefPrior",
     "Coefficients",
     "Column",

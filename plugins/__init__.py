@@ -9,7 +9,19 @@ from .coefs import normal as normal_coefs
 from .kernels import asymmetric_laplace, gumbel, laplace, logistic, negative_binomial, poisson, skew_normal, student_t
 from .kernels import normal as normal_kernel
 from .links import cloglog, identity, log, logit, ordered_cloglog, ordered_logit, ordered_probit, probit
-from .priors import beta_two, dp, geometric, infinite_probits, logit_sticks, mfm, nig, normal, pitman_yor, stable
+from .priors import (
+    beta_two,
+    dp,
+    geometric,
+    infinite_probits,
+    logit_sticks,
+    mfm,
+    nig,
+    normal,
+    pitman_yor,
+    polya_tree,
+    stable,
+)
 from .transforms import TRANSFORMS
 
 
@@ -24,6 +36,7 @@ def bnpframe_priors() -> dict[str, type[Prior]]:
         "geometric": geometric.GeometricWeights,
         "nig": nig.NormalizedInverseGaussian,
         "mfm": mfm.FiniteMixture,
+        "polya_tree": polya_tree.PolyaTree,
         "infinite_probits": infinite_probits.InfiniteProbits,
         "logit_sticks": logit_sticks.LogitSticks,
     }

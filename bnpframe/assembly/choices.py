@@ -9,6 +9,7 @@ from ..dist import InverseGamma
 from ..errors import BnpframeError, did_you_mean
 from ..formula import ROWS
 from ..protocols.binding import title
+from ..protocols.cell_prior import CellPrior, is_mixture
 from ..protocols.coef import CoefPrior
 from ..protocols.count_kernel import CountKernel
 from ..protocols.kernel import Kernel
@@ -126,7 +127,8 @@ class Choices:
         """What a term over rows mixes if the formula does not write one."""
         if ROWS not in self.priors:
             return None
-        return "intercept" if self.coef.selects or self.priors[ROWS].mixes == "intercept" else "all"
+        prior = self.priors[ROWS]
+        return "intercept" if self.coef.selects or prior.mixes == "intercept" or isinstance(prior, CellPrior) else "all"
 
     @property
     def on(self) -> str | bool | None:
@@ -164,7 +166,7 @@ def _priors(groups: tuple[str, ...], given: Any) -> dict[str, Prior]:
     normal = as_plugin("prior", DEFAULT)
     if not isinstance(given, Mapping):
         one = as_plugin("prior", given)
-        if one.mixes or (one.clusters and not groups):
+        if one.mixes or (is_mixture(one) and not groups):
             return dict.fromkeys(groups, normal) | {ROWS: one}
         return dict.fromkeys(groups, one)
     named = {group: as_plugin("prior", value) for group, value in given.items()}

@@ -9,6 +9,7 @@ import pandas as pd
 from ..errors import BnpframeError
 from ..formula import ROWS, Design
 from ..protocols.binding import title
+from ..protocols.cell_prior import is_mixture
 from ..protocols.count_kernel import CountKernel
 from ..protocols.resolved import Resolved
 from ..responses import Setting, Spares, find_kind
@@ -55,14 +56,14 @@ class Structure:
             weights=design.weights,
             variance_group=resolved.value("variance_group", choices.variance_group) if kind.has_scale else None,
             has_bars=bool(design.terms),
-            mixed_rows=ROWS in choices.priors and choices.priors[ROWS].clusters,
+            mixed_rows=ROWS in choices.priors and is_mixture(choices.priors[ROWS]),
             local=design.on is not None,
             resolved=resolved,
             scaled=design.sigma is not None,
             bases=tuple(bases.values()),
         )
         self.response = response = spares.respond(setting) if spares else kind(design.response, setting)
-        shards = SHARDS if setting.mixed_rows and self.n_rows >= SHARDED_ROWS else 1
+        shards = SHARDS if setting.mixed_rows and choices.priors[ROWS].clusters and self.n_rows >= SHARDED_ROWS else 1
         one_group = len(design.terms) <= 1 and not any(term.over_rows for term in design.terms)
         summarized = one_group and response.steady and response.fixed_target is not None
         joined = [bases[place] for place, term in in_mean.items() if term.joins_coefficients]

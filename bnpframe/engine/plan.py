@@ -1,6 +1,7 @@
 """A plan: the arrays of a chain's state, the steps that update them, and what is kept of each draw."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, get_type_hints
@@ -292,6 +293,15 @@ def namespace(
 def host(plan: Plan) -> Plan:
     """Where a base class adds the core's own arrays and steps on a plugin's behalf."""
     return plan._owner.host if plan._owner else plan
+
+
+@contextmanager
+def shadowed(plan: Plan, **constants: Any) -> Iterator[None]:
+    """The steps that are added meanwhile take these in place of the outer plan's values."""
+    plan.constant(**constants)
+    yield
+    for name in constants:
+        del plan._own[name]
 
 
 def keep_instead(plan: Plan, name: str, variable: Variable) -> None:

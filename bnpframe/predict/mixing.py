@@ -29,9 +29,9 @@ def mixing_density(
     positions = spaced(fit.draws, MOST_DRAWS / fit.chains)
     weight, centre, spread = term.margin(fit, fit.coefficients, positions, term.columns.index(coef))
     low, lower, upper, high = _quantiles(centre, weight, [0.005, 0.1, 0.9, 0.995])
-    if bandwidth is None:  # the normal prior's G has a density of its own
+    if bandwidth is None:  # any other G has a density of its own
         extent = (upper - lower) or np.ptp(centre[weight > 0]) or 1.0
-        bandwidth = 0.2 * extent * min(term.info.n_units, 1000) ** -0.2 if term.clusters else 0.0
+        bandwidth = 0.2 * extent * min(term.info.n_units, 1000) ** -0.2 if term.discrete else 0.0
     reach = 3.5 * np.sqrt(np.median(np.sum(weight * spread, axis=1)) + bandwidth**2)
     grid = np.linspace(low - reach, high + reach, GRID_POINTS) if values is None else numbers(values, "values")
     check_size(2 * len(grid) * len(centre), "This density", "Ask for fewer values.")

@@ -3,12 +3,10 @@
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-from scipy import special
-
 from ..engine.jit import bare, inlined, vectorized
 from ..responses.laws import Components
 from ..samplers.arrays import Array
+from ..samplers.normal_tail import quick_cdf
 from ..samplers.special import LOG_ROOT_TWO_PI, log_add, log_between, log_normal_between, quick_exp
 
 LANES = 4
@@ -16,19 +14,6 @@ LANES = 4
 
 SMALLEST = 1e-200
 """A sum below this is taken again on the log scale."""
-
-
-def _tail_series(degree: int = 20) -> np.ndarray:
-    """P(Z > x) = exp(-x^2 / 2) t p(2t - 1) for t = 4 / (4 + x), to a relative 1e-12. Highest power of p first."""
-
-    def ratio(u: Any) -> Any:
-        t = (u + 1) / 2
-        return special.erfcx((4 / t - 4) / math.sqrt(2)) / (2 * t)
-
-    return np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(ratio, degree))[::-1].copy()
-
-
-_SERIES = _tail_series()
 
 
 class KernelShape(NamedTuple):
@@ -52,22 +37,12 @@ def _normal_density(y: float, weight: Array, mean: Array, inverse_sd: Array, siz
     return total
 
 
-@inlined
-def _quick_cdf(x: float) -> float:
-    """The standard normal's, accurate in its left tail down to 1e-300. Unlike libm's erfc, it vectorizes."""
-    t, series = 4 / (4 + abs(x)), 0.0
-    for power in range(_SERIES.size):
-        series = series * (2 * t - 1) + _SERIES[power]
-    tail = quick_exp(-0.5 * x * x) * t * series
-    return tail if x < 0 else 1 - tail
-
-
 @vectorized
 def _normal_tail(y: float, side: float, weight: Array, mean: Array, inverse_sd: Array, size: int) -> float:
     """The mass below y if `side` is 1, and above it if -1."""
     total = 0.0
     for c in range(size):
-        total += weight[c] * _quick_cdf(side * (y - mean[c]) * inverse_sd[c])
+        total += weight[c] * quick_cdf(side * (y - mean[c]) * inverse_sd[c])
     return total
 
 
@@ -76,7 +51,7 @@ def _normal_between(lower: float, upper: float, weight: Array, mean: Array, inve
     total = 0.0
     for c in range(size):
         low, high = (lower - mean[c]) * inverse_sd[c], (upper - mean[c]) * inverse_sd[c]
-        total += weight[c] * (_quick_cdf(min(high, -low)) - _quick_cdf(min(low, -high)))  # in the smaller tail
+        total += weight[c] * (quick_cdf(min(high, -low)) - quick_cdf(min(low, -high)))  # in the smaller tail
     return total
 
 

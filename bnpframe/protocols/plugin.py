@@ -144,4 +144,6 @@ def shared_option(help: str, **bounds: float) -> Any:
 
 def shared_value(plugin: Plugin, name: str) -> Any:
     """Such an option's value. It is None if the plugin has taken the name for an option of its own."""
-    return next((getattr(plugin, name) for each in fields(plugin) if each.name == name and "shared" in each.metadata), None)
+    return next(
+        (getattr(plugin, name) for each in fields(plugin) if each.name == name and "shared" in each.metadata), None
+    )

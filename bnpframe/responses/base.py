@@ -47,7 +47,7 @@ class Setting:
     """The term whose atoms carry variances of their own."""
     has_bars: bool
     mixed_rows: bool
-    """Whether a mixture clusters single rows."""
+    """Whether single rows have effects from a G that is learnt."""
     local: bool
     """Whether that mixture's weights depend on covariates."""
     resolved: Resolved

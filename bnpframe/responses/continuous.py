@@ -78,7 +78,7 @@ class Continuous(Response):
             return law
         widths = self.bounds.upper - self.bounds.lower
         heaps = Heaps.find(self.bounds.middles - self.setting.offset, widths, self.weights)
-        return law.wider_than(replace(heaps, heaping=heaps.heaping / width), common=self.setting.variance_group != ROWS)
+        return law.wider_than(heaps, width, common=self.setting.variance_group != ROWS)
 
     @property
     def as_sampled(self) -> np.ndarray:

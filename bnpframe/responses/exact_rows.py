@@ -59,7 +59,9 @@ def _shape_moments(kernel: noise.Noise) -> np.ndarray:
             options = np.tile(typical, (KNOTS + 1, 1))
             options[1:, place] = np.quantile([value.draw(rng) for _ in range(1000)], np.linspace(0, 1, KNOTS))
             law = noise.error_law(kernel, options)
-            centre, size = (law.mean(), law.std()) if kernel.has_moment(2) else (law.median(), np.ptp(law.interval(0.7), 0))
+            centre, size = (
+                (law.mean(), law.std()) if kernel.has_moment(2) else (law.median(), np.ptp(law.interval(0.7), 0))
+            )
             curves = np.nan_to_num([centre, np.log(size)], posinf=0, neginf=0)
             table[place] = [options[1:, place], *(curves[:, 1:] - counted * curves[:, :1])]
             counted = True

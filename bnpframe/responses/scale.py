@@ -47,15 +47,16 @@ class VarianceLaw:
             return cls(given, pilot.variance, (1.0, 20 / pilot.variance, floor), default_shape=1.5)
         return cls(given, pilot.variance, (6.0, 75 / pilot.variance, floor))
 
-    def wider_than(self, heaps: Heaps, common: bool) -> Self:
+    def wider_than(self, heaps: Heaps, width: float, common: bool) -> Self:
         """The default, changed so that a cluster on a heap keeps an sd of half the heaping, which smooths it away.
 
         On m equal values a variance has the posterior IG(a + m / 2, b). So b must be at least that sd squared times
-        a + m / 2, and a grows as far as it must for this to leave the other clusters narrow.
+        a + m / 2, and a grows as far as it must for this to leave the other clusters narrow. `width` is the errors' at
+        unit scale.
         """
-        if self.given is not None or heaps.heaping < FINE_HEAPING * self.typical**0.5:
+        if self.given is not None or heaps.heaping / width < FINE_HEAPING * self.typical**0.5:
             return self
-        least = min(heaps.heaping**2, self.typical) / 4
+        least = min((heaps.heaping / width) ** 2, self.typical) / 4
         half = float(heaps.sizes.sum() if common else heaps.sizes.max()) / 2
         shape, rate, floor = self.scale_prior
         usual = shape / rate / self.default_shape

@@ -6,18 +6,28 @@ from typing import Any
 from .. import registry
 from ..formula import Call, FunctionSpelling
 from .base import AdditiveTerm, Context
+from .cell_effects import CellEffects
 from .dependent_mixture import DependentMixture
 from .exchangeable_mixture import ExchangeableMixture
 from .fixed import FixedPart
 from .function import FunctionTerm
 from .normal_effects import NormalEffects
+from .normal_mixture import NormalMixture
 from .scale import ScalePart
 from .smooth import Smooth
 from .trees import Forest
 
 __all__ = ["KINDS", "AdditiveTerm", "Context", "find_functions", "find_terms", "kind_of"]
 
-KINDS: tuple[type[AdditiveTerm], ...] = (NormalEffects, ExchangeableMixture, DependentMixture, Smooth, Forest)
+KINDS: tuple[type[AdditiveTerm], ...] = (
+    NormalEffects,
+    CellEffects,
+    ExchangeableMixture,
+    NormalMixture,
+    DependentMixture,
+    Smooth,
+    Forest,
+)
 """All but the linear parts of the mean and of the log scale."""
 
 

@@ -32,6 +32,11 @@ CUBES_PER_ROW = 2000
 
 class BarTerm(AdditiveTerm):
     clusters: ClassVar[bool] = False
+    discrete: ClassVar[bool] = False
+    """Whether G is made of points, and so has no density."""
+    needs_rows: ClassVar[bool] = False
+    """Whether its steps read the rows, even where each unit's cross-products would do for the others."""
+    draws_coefficients = True
 
     @classmethod
     def find(cls, context: Context) -> list[Self]:
@@ -43,6 +48,7 @@ class BarTerm(AdditiveTerm):
     def serves(cls, prior: Prior) -> bool: ...
 
     def __init__(self, context: Context, place: int) -> None:
+        context.summarized &= not self.needs_rows
         self.context = context
         self.place = place
         self.scope = f"term{place}"
@@ -120,8 +126,8 @@ class BarTerm(AdditiveTerm):
 
     # Sampling
 
-    def declare(self, plan: Plan, fixed: CoefficientStep) -> Callable[[], None]:
-        atoms = Atoms(
+    def atoms(self) -> Atoms:
+        return Atoms(
             scope=self.scope,
             design=self.design,
             z=self.design.z.values - self.means,
@@ -131,8 +137,14 @@ class BarTerm(AdditiveTerm):
             clusters=self.clusters,
             shards=self.info.shards if self.clusters else 1,
             stretches=self.stretches,
+            keeps_effects=not self.design.over_rows,
         )
-        block = make_block(self.context, plan, fixed, atoms)
+
+    def make_block(self, plan: Plan, fixed: CoefficientStep) -> GaussianBlock:
+        return make_block(self.context, plan, fixed, self.atoms())
+
+    def declare(self, plan: Plan, fixed: CoefficientStep) -> Callable[[], None]:
+        block = self.make_block(plan, fixed)
         self.declare_units(plan, block.plan)
 
         def add_steps() -> None:
@@ -195,6 +207,9 @@ class BarTerm(AdditiveTerm):
     def absorbed(self, draws: Draws) -> np.ndarray:
         """For each draw, the part of mean(G) that the reported coefficients take up, in the user's terms."""
         return np.zeros((draws.chains * draws.draws, len(self.columns)))
+
+    def add_means(self, draws: Draws, coefficients: np.ndarray) -> None:
+        coefficients[:, self.mixed_columns()] += self.absorbed(draws)[:, self.fixed_place >= 0]
 
     def cov_of_g(self, draws: Draws, positions: np.ndarray) -> np.ndarray:
         """For the centred z."""

@@ -95,6 +95,8 @@ class AdditiveTerm(ABC):
     """What its value at one row in one draw costs, in normal probabilities, if that is worth counting."""
     hides_effects = False
     """Whether covariates act through it, so that the coefficients are not their effects."""
+    draws_coefficients = False
+    """Whether its steps draw the fixed part's coefficients too."""
     on_scale = False
     """Whether it adds to the log of the errors' scale, and not to the latent response."""
 

@@ -24,16 +24,18 @@ def matrix_root(cov: np.ndarray) -> np.ndarray:
     return np.linalg.cholesky(cov * (1 + 1e-12 * np.eye(cov.shape[-1])))
 
 
-def _as_matrix(value: Any, term: GroupTerm) -> np.ndarray:
+def _as_matrix(value: Any, term: GroupTerm, option: str) -> np.ndarray:
     q = len(term.z.columns)
     matrix = value * np.eye(q) if isinstance(value, float) else np.array(value)
     if matrix.shape != (q, q):
         raise BnpframeError(
-            f"The option cov has {len(matrix)} rows, but the term over {term.group!r} has {q} coefficients: "
+            f"The option {option} has {len(matrix)} rows, but the term over {term.group!r} has {q} coefficients: "
             f"{', '.join(term.z.columns)}. Give a {q} x {q} matrix, or a number."
         )
     if matrix[term.blocks[:, None] != term.blocks].any():
-        raise BnpframeError(f"The option cov correlates coefficients that the bars over {term.group!r} keep apart.")
+        raise BnpframeError(
+            f"The option {option} correlates coefficients that the bars over {term.group!r} keep apart."
+        )
     return matrix
 
 
@@ -57,7 +59,9 @@ class CovarianceLaw:
     sd_bounds: tuple[float, float] = (0.0, math.inf)
 
     @classmethod
-    def resolve(cls, prior: Prior, term: GroupTerm, natural_sd: np.ndarray, firmness: float | None) -> Self:
+    def resolve(
+        cls, prior: Prior, term: GroupTerm, natural_sd: np.ndarray, firmness: float | None, option: str = "cov"
+    ) -> Self:
         """`natural_sd` is, for each coefficient, the size that moves the latent response by its own spread.
 
         By default the sds are half-t, or with a `firmness`, T is inverse Wishart and worth that many atoms.
@@ -66,10 +70,12 @@ class CovarianceLaw:
         sizes, apart, zero = (blocks[:, None] == blocks).sum(axis=1), np.arange(q), np.zeros((q, q))
         if isinstance(prior.cov, InverseWishart):
             if prior.cov.df <= q - 1:
-                raise BnpframeError(f"The option cov needs an InverseWishart with df above {q - 1}, not {prior.cov}.")
-            return cls(blocks, _as_matrix(prior.cov.scale, term), prior.cov.df - (q - sizes))
+                raise BnpframeError(
+                    f"The option {option} needs an InverseWishart with df above {q - 1}, not {prior.cov}."
+                )
+            return cls(blocks, _as_matrix(prior.cov.scale, term, option), prior.cov.df - (q - sizes))
         if prior.cov is not None or isinstance(sd, float):
-            return cls(blocks, _as_matrix(sd**2 if isinstance(sd, float) else prior.cov, term))
+            return cls(blocks, _as_matrix(sd**2 if isinstance(sd, float) else prior.cov, term, option))
         if isinstance(sd, Uniform):
             return cls(apart, zero, -np.ones(q), sd_bounds=sd.support)
         if isinstance(sd, HalfT):
@@ -116,19 +122,22 @@ class CovarianceLaw:
             cov[cells] = stats.invwishart.rvs(self.df[inside[0]], scale[cells], random_state=rng)
         return cov
 
-    def describe(self, columns: tuple[str, ...]) -> list[str]:
+    def describe(self, columns: tuple[str, ...], symbol: str = "T") -> list[str]:
+        own = "" if symbol == "T" else symbol
         names = [verbatim(column) for column in columns]
         if self.df is None:
-            return [f"T = {_spell(self.scale)}"]
+            return [f"{symbol} = {_spell(self.scale)}"]
         if self.sd_bounds[1] < math.inf:
-            return [f"sd[{name}] ~ {Uniform(*self.sd_bounds)}" for name in names]
+            return [f"sd{own}[{name}] ~ {Uniform(*self.sd_bounds)}" for name in names]
         blocks = [np.flatnonzero(self.blocks == block) for block in np.unique(self.blocks)]
         labels = [f"[{', '.join(names[j] for j in block)}]" if len(blocks) > 1 else "" for block in blocks]
         if self.half_t is None:
             return [
-                f"T{label} ~ InverseWishart({self.df[block[0]]:g}, {_spell(self.scale[np.ix_(block, block)])})"
+                f"{symbol}{label} ~ InverseWishart({self.df[block[0]]:g}, {_spell(self.scale[np.ix_(block, block)])})"
                 for label, block in zip(labels, blocks, strict=True)
             ]
-        sds = [f"sd[{name}] ~ HalfT({self.half_t_df:g}, {a:.4g})" for name, a in zip(names, self.half_t, strict=True)]
+        sds = [
+            f"sd{own}[{name}] ~ HalfT({self.half_t_df:g}, {a:.4g})" for name, a in zip(names, self.half_t, strict=True)
+        ]
         joint = [label for label, block in zip(labels, blocks, strict=True) if len(block) > 1]
-        return sds + [f"corr{label} ~ HuangWand({self.half_t_df:g})" for label in joint]
+        return sds + [f"corr{own}{label} ~ HuangWand({self.half_t_df:g})" for label in joint]

@@ -10,6 +10,7 @@ import xarray as xr
 from ..draws.posterior import Quantity
 from ..draws.records import Draws
 from ..engine.plan import Phase, Plan
+from ..protocols.plugin import shared_value
 from ..protocols.prior import Prior
 from ..samplers.partitions import random_measure
 from ..samplers.partitions.random_measure import DIFFUSE
@@ -23,7 +24,7 @@ class ExchangeableMixture(MixtureTerm):
 
     @classmethod
     def serves(cls, prior: Prior) -> bool:
-        return prior.clusters and not prior.mixes
+        return prior.clusters and not prior.mixes and shared_value(prior, "within") is None
 
     @property
     def stretches(self) -> bool:
@@ -59,9 +60,6 @@ class ExchangeableMixture(MixtureTerm):
 
     def absorbed(self, draws: Draws) -> np.ndarray:
         return self.mean_of_g(draws) @ self.to_user.T * (self.fixed_place >= 0)
-
-    def add_means(self, draws: Draws, coefficients: np.ndarray) -> None:
-        coefficients[:, self.mixed_columns()] += self.absorbed(draws)[:, self.fixed_place >= 0]
 
     def overall_weights(self, kept: Mapping[str, np.ndarray]) -> np.ndarray:
         return kept["shares"]

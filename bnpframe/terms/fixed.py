@@ -92,7 +92,7 @@ class FixedPart(AdditiveTerm):
 
     def declare(self, plan: Plan, fixed: CoefficientStep) -> Callable[[], None]:
         """Each bar term draws the coefficients along with its atoms. With none, they are drawn alone."""
-        if self.context.design.terms:
+        if any(term.draws_coefficients for term in self.others):
             return lambda: None
         return make_block(self.context, plan, fixed).add_steps
 

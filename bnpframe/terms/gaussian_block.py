@@ -30,6 +30,7 @@ class Atoms:
     clusters: bool
     shards: int
     stretches: bool
+    keeps_effects: bool
 
 
 class GaussianBlock:
@@ -79,7 +80,7 @@ class GaussianBlock:
             if atoms.stretches:
                 plan.step(covariance.rescale_noncentred, Phase.EFFECTS)
             plan.step(covariance.draw_covariance, Phase.HYPER)
-        if atoms and not atoms.design.over_rows:
+        if atoms and atoms.keeps_effects:
             plan.keep("effect", bulky=True)
         if not context.summarized:
             self.refresh(Phase.EFFECTS)

@@ -35,7 +35,7 @@ class MetropolisBlock(GaussianBlock):
             if atoms.stretches:
                 plan.step(atom_moves.stretch_atoms, Phase.EFFECTS)
             plan.step(covariance.draw_covariance, Phase.HYPER)
-        if atoms and not atoms.design.over_rows:
+        if atoms and atoms.keeps_effects:
             plan.keep("effect", bulky=True)
         self.refresh(Phase.EFFECTS)
         plan.repeat(1 + (self.context.n_rows < PASS_BUDGET))
@@ -59,9 +59,12 @@ class MetropolisBlock(GaussianBlock):
         for scope in scopes:
             scope.step(coefficients.back_up, Phase.EFFECTS)
             steps.insert(first, steps.pop())
-        plan.step(coefficients.correct_coefficients, Phase.EFFECTS)
+        self._correct_coefficients()
         for scope in scopes:
             scope.step(coefficients.take_back, Phase.EFFECTS)
+
+    def _correct_coefficients(self) -> None:
+        self.plan.step(coefficients.correct_coefficients, Phase.EFFECTS)
 
 
 def declare_backups(plan: Plan, variables: list[Variable]) -> list[Plan]:

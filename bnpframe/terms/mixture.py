@@ -31,6 +31,7 @@ MOST_BASE_SDS = 4
 
 class MixtureTerm(BarTerm):
     clusters = True
+    discrete = True
     weight_record: ClassVar[str]
     """The array, with an entry for each atom, from which its weight follows."""
 
@@ -69,7 +70,7 @@ class MixtureTerm(BarTerm):
 
     def add_prior(self, block: GaussianBlock) -> None:
         plan = block.plan
-        self._describe_units(block)
+        self.describe_units(block)
         with must_update(plan, self.prior, "labels", self.weight_record):
             self.prior.build(prior_plan(plan, self.prior, clusters=True), self.info)
         plan.start(self._start)
@@ -95,7 +96,7 @@ class MixtureTerm(BarTerm):
     def complete_measure(self, plan: Plan) -> None:
         """Add the step that gives G its unoccupied atoms, unless the prior has."""
 
-    def _describe_units(self, block: GaussianBlock) -> None:
+    def describe_units(self, block: GaussianBlock) -> None:
         plan, n_rows, response = block.plan, self.context.n_rows, self.context.response
         renamed: dict[str, Any] = {}
         if self.carries_variance:  # its atoms bring their variances with them
@@ -114,7 +115,12 @@ class MixtureTerm(BarTerm):
             plan.state(unit_extras=np.repeat([[0.0], [0.0], [1.0]], n_rows, axis=1))
             response.describe_units(plan, **renamed)
         else:
-            plan.constant(unit_features=plan["features"], unit_extras=np.zeros((3, 0)), first_row=np.zeros(0, np.int64))
+            self.use_features(plan)
+
+    @staticmethod
+    def use_features(plan: Plan) -> None:
+        """Have units choose atoms by their `features`, and not by their rows."""
+        plan.constant(unit_features=plan["features"], unit_extras=np.zeros((3, 0)), first_row=np.zeros(0, np.int64))
 
     @abstractmethod
     def starting_tags(self, arrays: Mapping[str, Any], rng: np.random.Generator) -> np.ndarray:

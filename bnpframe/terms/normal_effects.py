@@ -9,6 +9,7 @@ from ..draws.posterior import Quantity
 from ..draws.records import Draws
 from ..engine.plan import Plan
 from ..protocols.access import prior_plan
+from ..protocols.cell_prior import is_mixture
 from ..protocols.prior import Prior
 from .bar import BarTerm
 from .gaussian_block import GaussianBlock
@@ -20,7 +21,7 @@ MOST_CORRELATED = 4
 class NormalEffects(BarTerm):
     @classmethod
     def serves(cls, prior: Prior) -> bool:
-        return not prior.clusters
+        return not is_mixture(prior)
 
     def declare_units(self, root: Plan, plan: Plan) -> None:
         plan.constant(slot=self.design.codes, labels=np.arange(self.info.n_units), effect=plan["atoms"])

@@ -27,7 +27,11 @@ def plot_cluster_law(probabilities: pd.Series, title: str, ax: Axes | None, prio
     if prior is not None:
         central = prior.index[(prior.cumsum() > 0.005) & (prior.cumsum() - prior < 0.99)]
         counts = np.arange(min(counts[0], central.min()), max(counts[-1], central.max()) + 1)
-        look: dict[str, Any] = {"color": style.colour(1), "marker": "o" if len(counts) <= MOST_BARS else "", "markersize": 4}
+        look: dict[str, Any] = {
+            "color": style.colour(1),
+            "marker": "o" if len(counts) <= MOST_BARS else "",
+            "markersize": 4,
+        }
         line = panel.plot(counts, prior.reindex(counts, fill_value=0.0).to_numpy(), **look)
         panel.legend([Patch(color=style.colour(0)), *line], ["Posterior", "Prior"])
     panel.set_xlim(max(counts[0] - 2, 0.3), counts[-1] + 2)
