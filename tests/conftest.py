@@ -45,12 +45,16 @@ TIERS = {
     "plots/test_every_plot.py::test_the_plots_that_suit*groups": QUICK,
     "cli/test_commands.py::test_report": SLOW,
     "results/test_closed_forms.py::test_loo_of_a_mixture": SLOW,
-    # Sticks, and weights that depend on covariates
+    # Sticks, weights that depend on covariates, and the other samplers that compile steps of their own
     "*::*[[]*sticks": SLOW,
     "*::*[[]*probits": SLOW,
     "*::*[[]*geometric": SLOW,
     "*::*[[]*beta_two": SLOW,
     "*::*[[]nig[]-]": SLOW,
+    "*::*[[]*polya_tree": SLOW,
+    "*::*[[]*mfm": SLOW,
+    "*::*[[]*within": SLOW,
+    "*::*[[]*skew": SLOW,
     "cli/test_commands.py::test_fit_is_the_library_s_fit": SLOW,
     "plots/test_prediction_plots.py::test_a_fan_has": SLOW,
     "plots/test_prediction_plots.py::test_conditional_densities": SLOW,

@@ -16,6 +16,7 @@ from ..formula import INTERCEPT
 from ..formula.encoder import WEIGHTS
 from ..io.summary import Summary, format_number
 from ..protocols.binding import name_of
+from ..protocols.cell_prior import is_mixture
 from . import meta_analysis
 from .average_effects import SECTION, AverageEffects
 
@@ -74,15 +75,17 @@ def coefficients_caveat(model: Structure) -> str | None:
     names = model.fixed.coefs.names
     if any(term.obscures(name) for term in model.terms for name in names):
         return "The coefficients are only a part of the effects here, since covariates also act in other ways."
-    if not model.mixtures or model.response.has_scale or set(names) <= {INTERCEPT}:
+    mixtures = [term for term in model.bars if is_mixture(term.prior)]
+    if not mixtures or model.response.has_scale or set(names) <= {INTERCEPT}:
         return None
-    if all(term.columns == (INTERCEPT,) and not term.design.over_rows for term in model.mixtures):
+    if all(term.columns == (INTERCEPT,) and not term.design.over_rows for term in mixtures):
         return None
     link = name_of(model.response.link).removeprefix("ordered_")
     usual = {"logit": "log odds ratios", "log": "log rate ratios"}.get(link, f"effects on the {link} scale")
     ratio = {"logit": "odds_ratio", "log": "ratio"}.get(link)
     advice = f" For a ratio, use contrast(..., compare={ratio!r})." * bool(ratio and len(model.response.labels) <= 2)
-    return f"The coefficients are not the population's {usual}: they are means over the clusters.{advice}"
+    instead = "means over the clusters" if model.mixtures else "those given each row's own effect"
+    return f"The coefficients are not the population's {usual}: they are {instead}.{advice}"
 
 
 def _days(fit: Fit) -> list[str]:
@@ -121,4 +124,5 @@ def _statistics(fit: Fit, statistics: dict[str, float]) -> list[tuple[str, str]]
 
 def _notes(fit: Fit) -> list[str]:
     terms = sorted(fit.model.terms, key=lambda term: (not term.hides_effects, term is fit.model.fixed))
-    return list(dict.fromkeys(note for term in terms for note in [*term.findings(fit), *term.notes()] if note))
+    notes = [*fit.model.response.notes(), *(note for term in terms for note in [*term.findings(fit), *term.notes()])]
+    return list(dict.fromkeys(filter(None, notes)))

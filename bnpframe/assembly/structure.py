@@ -99,4 +99,4 @@ class Structure:
     @property
     def leads_with_effects(self) -> bool:
         """Whether the coefficients are not the effects. A mixture bends any link but that of a continuous response."""
-        return self.hides_effects or (bool(self.mixtures) and not self.response.has_scale)
+        return self.hides_effects or (any(is_mixture(bar.prior) for bar in self.bars) and not self.response.has_scale)

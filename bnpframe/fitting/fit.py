@@ -11,6 +11,8 @@ from ..draws.posterior import Posterior
 from ..draws.records import Draws
 from ..engine.run import Run
 from ..errors import BnpframeError, did_you_mean
+from ..protocols.binding import title
+from ..protocols.cell_prior import is_mixture
 from ..terms.bar import BarTerm
 from ..terms.mixture import MixtureTerm
 
@@ -50,6 +52,11 @@ class Fit(Draws):
         return _choose(self.model.bars, group, "bar term")
 
     def mixture(self, group: str | None) -> MixtureTerm:
+        if not self.model.mixtures and (shaped := [bar for bar in self.model.bars if is_mixture(bar.prior)]):
+            raise BnpframeError(
+                f"There are no clusters under {title(shaped[0].prior)}: each unit has an effect of its own. "
+                "mixing_density() shows their law. For clusters, fit prior='dp' or 'mfm'."
+            )
         return _choose(self.model.mixtures, group, "mixture term")
 
 

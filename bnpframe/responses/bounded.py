@@ -106,7 +106,10 @@ class Bounded(Censored):
 
     def notes(self) -> list[str]:
         recorded = f"Read the effects on {self.observed.name} as recorded from result.average_effects()."
-        return [f"The coefficients are those of the latent response, which goes on past the limits. {recorded}"]
+        return [
+            *super().notes(),
+            f"The coefficients are those of the latent response, which goes on past the limits. {recorded}",
+        ]
 
     def statistics_remark(self) -> str:
         return ""

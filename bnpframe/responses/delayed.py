@@ -127,10 +127,11 @@ class Delayed(Censored):
     def notes(self) -> list[str]:
         """Unless rows start to enter long before any leaves."""
         if not np.isfinite(self.entries).all() or self.recorded.parts["entry"].min() < self.observed.lower.min() / 2:
-            return []
+            return super().notes()
         return [
+            *super().notes(),
             f"No row enters before {self.recorded.parts['entry'].min():g}, so how many die before then rests on the "
-            "model alone. Hazards after it do not depend on that; means, quantiles and survival do."
+            "model alone. Hazards after it do not depend on that; means, quantiles and survival do.",
         ]
 
     def cautions(self, draws: Draws) -> list[str]:

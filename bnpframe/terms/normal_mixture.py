@@ -39,7 +39,8 @@ class NormalMixture(ExchangeableMixture):
         if self.design.over_rows:
             raise BnpframeError(
                 f"The option within of {title(self.prior)} spreads groups about their cluster's atom, so it needs a "
-                "grouping factor, as in (1 | school). Over single rows the kernel already does that: leave within out."
+                "grouping factor, as in (1 | school). If each row is a study, label them in a column and write "
+                "(1 | study). Otherwise leave within out: the kernel already smooths a mixture over rows."
             )
         self.within = context.resolved.scope(self.scope).record("within", CovarianceLaw, self._resolve_within)
         if not self.carries_variance:  # a likelihood for the atom and the variance together has no such normal form

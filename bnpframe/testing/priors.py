@@ -12,7 +12,12 @@ from scipy import special
 from ..assembly import choices
 from ..dist import Distribution, InverseGamma, InverseWishart
 from ..engine.jit import call
+from ..errors import BnpframeError
 from ..model import Model
+from ..protocols import cell_prior
+from ..protocols.binding import typical_options
+from ..protocols.cell_prior import CellPrior
+from ..protocols.plugin import shared_value
 from ..protocols.prior import Prior
 from ..protocols.urn_prior import UrnPrior
 from ..results import Results
@@ -32,17 +37,22 @@ def check_prior(prior: str | Prior, law: Law | None = None, *, draws: int = 10_0
 
     An urn with fixed options, or a prior with a `law`, is checked against every partition of six rows.
     `law(sizes)` is the probability of one partition with these cluster sizes; give it from an independent source.
+    Under a `CellPrior` it is that of one sequence of units, given how many of them lie in each cell.
     Every prior also takes a joint-distribution test against its own `simulate`. `draws` sets the power of both.
     """
     plugin = choices.as_plugin("prior", prior)
     check_options(plugin)
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"x": rng.normal(size=40), "y": rng.normal(size=40), "g": np.arange(40) % 8})
-    check_draws(plugin, Model("y ~ x + (x | g)", data, prior=plugin))
+    check_draws(plugin, Model(f"y ~ x + ({1 if isinstance(plugin, CellPrior) else 'x'} | g)", data, prior=plugin))
+    if shared_value(plugin, "within") is not None or shared_value(plugin, "expected_clusters") is not None:
+        raise BnpframeError("Leave within and expected_clusters out of check_prior: they are not the plugin's work.")
     check_draws(plugin, Model("y ~ x", data.assign(y=data["y"] > 0), prior=plugin, link="probit"))
     if isinstance(plugin, UrnPrior) and not any(isinstance(v, Distribution) for v in plugin.parameters().values()):
         _check_enumeration(plugin, "its urn", _urn_probabilities(plugin), draws)
-    if law is not None:
+    if isinstance(plugin, CellPrior):
+        _check_cells(plugin, law, draws)
+    elif law is not None:
         _check_enumeration(
             plugin, "the law given", np.array([law(np.bincount(p).tolist()) for p in _partitions(6)]), draws
         )
@@ -103,6 +113,26 @@ def _check_enumeration(prior: Prior, against: str, probabilities: np.ndarray, dr
     compare(prior, f"enumeration under {against}", _statistics(_labels(fit_quietly(model, draws))), exact)
 
 
+def _check_cells(prior: CellPrior, law: Law | None, draws: int) -> None:
+    """The next unit's chance of each cell follows from `log_law`, and must be the mean of that cell's weight."""
+    rng, size = np.random.default_rng(1), prior.cells()
+    options, weights = typical_options(prior, rng), np.zeros((1, draws, size))
+    log_law, draw_weights = cell_prior.log_law(prior).function, cell_prior.draw_weights(prior).function
+    for units in (0, 3 * size):
+        counts = rng.multinomial(units, rng.dirichlet(np.ones(size))).astype(float)
+        before = call(log_law, counts, options)
+        chances = np.exp([call(log_law, more, options) - before for more in counts + np.eye(size)])
+        require(np.isclose(chances.sum(), 1), prior, f"under log_law the next unit's cells sum to {chances.sum():g}.")
+        for drawn in weights[0]:
+            call(draw_weights, rng, counts, drawn, options)
+        require(np.allclose(weights.sum(axis=2), 1), prior, "the weights that draw_weights gives do not sum to 1.")
+        means = {f"cell {cell}'s mean weight": weights[..., cell] for cell in range(size)}
+        compare(prior, "log_law", means, dict(zip(means, chances, strict=True)))
+        if law is not None:
+            matches = np.isclose(before, np.log(law(counts.astype(int).tolist())))
+            require(matches, prior, "log_law is not the log of the law given.")
+
+
 def _check_joint(prior: Prior, draws: int) -> None:
     # Atoms that are small beside the noise let the chain forget its responses quickly.
     plugin = prior if prior.cov or prior.sd else replace(prior, cov=InverseWishart(6, 4))
@@ -115,6 +145,10 @@ def _check_joint(prior: Prior, draws: int) -> None:
     forward["beta"] = rng.standard_normal((draws, 1))
     against = "its own simulate()"
     compare(prior, against, *below_quartiles({name: result.posterior[name].values for name in forward}, forward))
+    if isinstance(prior, CellPrior):
+        weights = term.kept(result._fit)["cell_weights"].reshape(result._fit.chains, result._fit.draws, -1)
+        ties = {"the chance that two units share a cell": np.sum(weights**2, axis=2)}
+        compare(prior, against, ties, dict.fromkeys(ties, np.array(labels)[:, 0] == np.array(labels)[:, 1]))
     if prior.clusters:
         expected = _statistics(np.array(labels))
         compare(prior, against, _statistics(_labels(result)), expected)

@@ -32,6 +32,8 @@ def _models() -> list[tuple[str, dict[str, Any]]]:
     found += [("h ~ x", {"kernel": "poisson", "prior": prior}) for prior in registry.names("prior")]
     found += [("h ~ x", {"kernel": "poisson", "coef": "spike_slab"}), ("cbind(h, g + 1) ~ x", {"link": "logit"})]
     found += [("y ~ bart(x) + (1 | g)", {"sigma": "bart(x)"})]
+    within = choices.prior("dp", within=True)
+    found += [("y ~ x + (1 | g)", {"prior": within}), ("h ~ x + (1 | g)", {"prior": within, "kernel": "poisson"})]
     found += [("Surv(y / 2, y, event) ~ 1", {"prior": "dp"})]
     found += [("y ~ x", {"kernel": choices.kernel("normal", sigma2=Gamma(2, 2))})]
     for name in registry.names("link"):

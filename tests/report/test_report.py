@@ -131,9 +131,8 @@ def as_tree(markup):
 
 @pytest.mark.parametrize("prior", registry.names("prior"))
 def test_every_prior_s_equations_are_well_formed(prior):
-    tree = as_tree(
-        equations_html(bnp.Model("y ~ x + (x | g)", table().assign(x=lambda d: d["x"] * 1e-7), prior=prior)._spec)
-    )
+    formula = "y ~ x + (0 + x | g)" if prior == "polya_tree" else "y ~ x + (x | g)"
+    tree = as_tree(equations_html(bnp.Model(formula, table().assign(x=lambda d: d["x"] * 1e-7), prior=prior)._spec))
     arity = {"msub": 2, "msup": 2, "msubsup": 3}
     assert all(len(node) == arity[node.tag] for node in tree.iter() if node.tag in arity)
     assert len(list(tree.iter("math"))) > 5

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import bnpframe as bnp
-from bnpframe.sdk import CountKernel
+from bnpframe.sdk import CellPrior, CountKernel
 
 NAMES = bnp.plugins().groupby("kind")["name"].agg(list)
 COUNTS = [name for name in NAMES["kernel"] if isinstance(bnp.kernel(name), CountKernel)]
@@ -37,6 +37,11 @@ def planted():
     return data, -1.5 * data["x"] + rng.normal(0, 0.4, 8)[data["g"]] + rng.normal(0, 0.8, 80)
 
 
+def fit_for(bar, prior):
+    """Some priors are laws of one coefficient."""
+    return bar.replace("(x |", "(0 + x |") if isinstance(bnp.prior(prior), CellPrior) else bar
+
+
 def assert_recovered(model):
     result = oracle.fit(model, draws=100, chains=1, burn=100)
     assert all(np.isfinite(draws).all() for draws in result.posterior.values())
@@ -48,7 +53,7 @@ def assert_recovered(model):
 def test_priors_links_and_bars(prior, link, bar):
     (data, latent), plugin = planted(), bnp.link(link)
     y = np.digitize(latent, [-1, 0, 1] if plugin.ordered else [0]) if plugin.discrete else plugin.from_latent(latent)
-    assert_recovered(bnp.Model(f"y ~ x{bar}", data.assign(y=y), prior=prior, link=link))
+    assert_recovered(bnp.Model(f"y ~ x{fit_for(bar, prior)}", data.assign(y=y), prior=prior, link=link))
 
 
 @pytest.mark.parametrize(("prior", "kernel", "censoring"), cells(NAMES["prior"], ERRORS, CENSORING))
@@ -67,12 +72,12 @@ def test_priors_kernels_and_censoring(prior, kernel, censoring):
 @pytest.mark.parametrize(("prior", "coef", "bar"), cells(NAMES["prior"], NAMES["coef"], BARS))
 def test_priors_and_coefficient_priors(prior, coef, bar):
     data, y = planted()
-    assert_recovered(bnp.Model(f"y ~ x{bar}", data.assign(y=y), prior=prior, coef=coef))
+    assert_recovered(bnp.Model(f"y ~ x{fit_for(bar, prior)}", data.assign(y=y), prior=prior, coef=coef))
 
 
 @pytest.mark.parametrize(("prior", "kernel", "bar"), cells(NAMES["prior"], [*COUNTS, None], BARS))
 def test_priors_counts_and_trials(prior, kernel, bar):
     data, latent = planted()
     data["y"] = np.random.default_rng(1).binomial(20, 1 / (1 + np.exp(1 - latent)))
-    formula = f"{'y' if kernel else 'cbind(y, 20 - y)'} ~ x{bar}"
+    formula = f"{'y' if kernel else 'cbind(y, 20 - y)'} ~ x{fit_for(bar, prior)}"
     assert_recovered(bnp.Model(formula, data, prior=prior, **({"kernel": kernel} if kernel else {"link": "logit"})))

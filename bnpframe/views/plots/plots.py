@@ -200,7 +200,7 @@ class Plots:
         return structure.coclustering(self._result, group, ax)
 
     def n_clusters(self, group: str | None = None, *, ax: Axes | None = None) -> Figure:
-        """The posterior probability of each number of occupied clusters."""
+        """The posterior probability of each number of occupied clusters, beside its prior probability."""
         return structure.n_clusters(self._result, group, ax)
 
     def caterpillar(

@@ -10,6 +10,7 @@ from ...answers import meta_analysis
 from ...answers.answers import Answers
 from ...answers.summary import coefficients_caveat
 from ...formula import INTERCEPT
+from ...protocols.cell_prior import is_mixture
 from ...responses.whole_numbers import WholeNumbers
 from .checks import why_no_residuals
 from .observed import Empirical, is_continuous
@@ -66,9 +67,10 @@ def _effects(result: Answers) -> list[Captioned]:
 def _structure(result: Answers) -> list[Captioned]:
     model, plot = result._fit.model, Plots(result)
     found: list[Captioned] = []
-    if mixed := next(iter(model.mixtures), None):
-        units = "rows" if mixed.design.over_rows else mixed.group
+    if shaped := next((term for term in model.bars if is_mixture(term.prior)), None):
+        units = "rows" if shaped.design.over_rows else shaped.group
         found.append((f"How the coefficients vary over {units}", plot.mixing_density))
+    if mixed := next(iter(model.mixtures), None):
         found.append(("The number of occupied clusters", plot.n_clusters))
         if mixed.info.n_units <= COCLUSTERED_UNITS:
             found.append(("The probability that two units share a cluster", plot.coclustering))

@@ -15,6 +15,7 @@ from ...answers.groups import grouping
 from ...errors import BnpframeError, did_you_mean
 from ...fitting.fit import Fit
 from ...predict.prediction import band, check_level
+from ...protocols.cell_prior import is_mixture
 from ...protocols.expected_clusters import affordable_draws, count_clusters
 from ...terms.bar import BarTerm
 from . import drawing, style
@@ -47,7 +48,7 @@ def _coefficients(term: BarTerm, coef: Any) -> tuple[list[str], str | None]:
 def mixing_density(
     result: Answers, coef: Any, group: str | None, bandwidth: float | None, level: float, ax: Axes | None
 ) -> Figure:
-    terms = sorted(result._fit.model.bars, key=lambda term: not term.clusters)
+    terms = sorted(result._fit.model.bars, key=lambda term: not is_mixture(term.prior))
     term = result._fit.bar(terms[0].group if group is None and terms else group)
     names, note = _coefficients(term, coef)
     found = [result.mixing_density(name, term.group, bandwidth=bandwidth, level=level) for name in names]
