@@ -59,7 +59,9 @@ def _bind(
     refuse_self(function, owner)
     wanted = parameters(function)[len(leading) :]
     check_decorated(kind, wanted)
-    sources = {parameter: (FLOAT, f"options[{place}]") for place, parameter in enumerate(known)}
+    sources: dict[str, tuple[Any, str]] = {
+        parameter: (FLOAT, f"options[{place}]") for place, parameter in enumerate(known)
+    }
     if has_table(kind):
         at = len(known)
         sources["table"] = MATRIX, f"options[{at + 2}:].reshape((int(options[{at}]), int(options[{at + 1}])))"

@@ -42,7 +42,8 @@ def add_shape_step(plan: Plan, kernel: noise.Noise, has_intercept: bool, learns_
     """The coefficients must have a normal prior."""
     own, declared, moments = plan.scope("shape"), contents(plan).variables, _shape_moments(kernel)
     own.constant(shape_moments=moments, shifts=has_intercept, scales=learns_scale)
-    own.constant(**{name: declared[name] for name in ("prior_precision", "prior_mean", "prior_scale")})
+    own.constant(**{name: declared[name] for name in ("prior_precision", "prior_mean")})
+    own.constant(prior_scale=declared.get("prior_scale", plan["sigma2"]))  # a conjugate prior declares none of its own
     own.state(old_options=np.zeros(len(moments)))
     own.step(shapes.learn_shape, Phase.HYPER)
 

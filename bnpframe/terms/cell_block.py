@@ -9,7 +9,7 @@ from ..protocols import cell_prior
 from ..protocols.binding import declare_parameters
 from ..protocols.cell_prior import CellPrior
 from ..protocols.coef import is_plainly_gaussian
-from ..protocols.row_likelihood import EXPANSION
+from ..protocols.row_likelihood import EXPANSION, UNUSED, RowLikelihood
 from ..responses.pilot import column_scales
 from ..samplers.cells import effects, weights
 from ..samplers.gaussian import block, covariance
@@ -63,10 +63,11 @@ class CellBlock(MetropolisBlock):
         super()._correct_coefficients()
 
     def _read_waist(self) -> None:
-        plan = self.plan
-        rows.declare_expansion(plan, self.context.n_rows)
-        plan.state(row_data=np.zeros((3, self.context.n_rows)))
-        plan.constant(row_expansion=WAIST_EXPANSION)
+        plan, n_rows = self.plan, self.context.n_rows
+        rows.declare_expansion(plan, n_rows)
+        plan.state(row_data=np.zeros((3, n_rows)))
+        plan.state(row_precisions=np.ones(n_rows), expanded=np.zeros((2, n_rows)))
+        plan.constant(expand_rows=RowLikelihood(UNUSED, WAIST_EXPANSION).all_rows)
         plan.step(effects.read_waist, Phase.EFFECTS)
 
     def _draw_effects(self) -> None:

@@ -94,10 +94,16 @@ class CellEffects(BarTerm):
         self.prior.build(prior_plan(block.plan, self.prior, clusters=False), self.info)
 
     def _start(self, arrays: Mapping[str, Any], rng: np.random.Generator) -> None:
-        """Near the units' residuals. From effects of 0, T would collapse."""
+        """Near the units' residuals. From effects of 0, T would collapse. The intercept starts at their median."""
         codes, z, n_units = self.design.codes, arrays["z"][0], self.info.n_units
         information = np.bincount(codes, z * z, n_units) + 0.2 * np.mean(z * z) + 1e-300
         fitted = np.bincount(codes, z * self.context.response.pilot.residuals, n_units) / information
+        if self.design.z.has_intercept and self.context.fixed_matrix.has_intercept:
+            shift = np.median(fitted) / len(self.context.design.terms)
+            fitted -= np.median(fitted)
+            arrays["beta"][0] += shift
+            for name in ("fixed_part", "predictor"):
+                arrays[name][:] += shift
         arrays["atoms"][:, 0] = fitted / len(self.context.design.terms) + rng.normal(0, 0.05 * self.natural_sd, n_units)
         arrays["term_part"][:] = z * arrays["atoms"][codes, 0]
         arrays["predictor"][:] += arrays["term_part"]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..assembly.planning import check_plugins
 from ..diagnostics.monte_carlo import half_width
-from ..errors import BnpframeError, ConvergenceWarning
+from ..errors import BnpframeError, BnpframeWarning
 from ..model import Model
 from ..protocols.plugin import Plugin, accepted_types
 from ..results import Results
@@ -30,7 +30,7 @@ def fit_quietly(model: Model, draws: int, seed: int = 1, chains: int = 2, thin: 
     sweep = model._spec.sweep
     sweep.passes = min(sweep.passes, MOST_PASSES)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.simplefilter("ignore", BnpframeWarning)
         return model.fit(draws=draws, burn=min(draws, 500), thin=thin, chains=chains, seed=seed, progress=False)
 
 

@@ -62,7 +62,7 @@ def cluster_law(prior: str | Prior, n: int, *, draws: int = 10_000, seed: int | 
     counts = pd.Series(
         count_clusters(with_expected_clusters(plugin, term), term, whole_number(draws, "draws", 1), read_seed(seed))
     )
-    shares = counts.valuecount_clusters(normalize=True).reindex(range(1, counts.max() + 1), fill_value=0.0)
+    shares = counts.value_counts(normalize=True).reindex(range(1, counts.max() + 1), fill_value=0.0)
     return ClusterLaw(plugin, n, shares.rename("probability").rename_axis("n_clusters"))
 
 
