@@ -20,10 +20,11 @@ class CellPrior(Prior, ABC):
     """A G with a density, for a term with one coefficient. It has no clusters.
 
     N(0, T) is cut into `cells()` cells of equal probability, from left to right. G gives each a random weight, and
-    follows the normal within it. Define two compiled functions, whose further parameters are named after options:
+    follows the normal within it. Define three compiled functions, whose further parameters are named after options:
 
     - `log_law(counts, ...)`, the log of the mean of prod weights[c]^counts[c] under the prior;
-    - `draw_weights(rng, counts, weights, ...)`, which fills `weights` given that many units in each cell.
+    - `draw_weights(rng, counts, weights, ...)`, which fills `weights` given that many units in each cell;
+    - `mean_weights(counts, weights, ...)`, which fills it with the mean of those draws.
     """
 
     @abstractmethod
@@ -54,3 +55,7 @@ def log_law(prior: CellPrior) -> Callback:
 
 def draw_weights(prior: CellPrior) -> Callback:
     return bind(prior, "draw_weights", types.none, GENERATOR, VECTOR, VECTOR)
+
+
+def mean_weights(prior: CellPrior) -> Callback:
+    return bind(prior, "mean_weights", types.none, VECTOR, VECTOR)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..engine.plan import Phase, Plan, host
+from ..engine.plan import Phase, Plan, contents, host
 from ..errors import BnpframeError, did_you_mean
 from ..samplers.gaussian import coefficients
 from .plugin import Plugin
@@ -155,3 +155,13 @@ def _to_centred(beta: np.ndarray, law: Gaussian, coefs: Coefficients) -> np.ndar
 def is_plainly_gaussian(coef: CoefPrior) -> bool:
     """Whether `prior_mean` and `prior_precision` say all that there is to say, so that another step may stand in."""
     return all(getattr(type(coef), name) is getattr(GaussianCoefPrior, name) for name in ("declare", "add_step"))
+
+
+def declare_intercept_prior(plan: Plan, shifts: bool) -> None:
+    """Show a step of this plan the `InterceptPrior`. If it `shifts` the intercept, the prior is plainly Gaussian."""
+    if not shifts:
+        plan.constant(prior_precision=np.zeros((0, 0)), prior_mean=np.zeros(0), prior_scale=np.ones(1))
+        return
+    declared = contents(plan).variables
+    plan.constant(prior_precision=declared["prior_precision"], prior_mean=declared["prior_mean"])
+    plan.constant(prior_scale=declared.get("prior_scale", plan["sigma2"]))  # a conjugate prior has none of its own

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..dist import Distribution
-from ..engine.plan import Phase, Plan, contents
+from ..engine.plan import Phase, Plan
 from ..protocols import noise, row_likelihood
 from ..protocols.binding import declare_parameters, typical_options
+from ..protocols.coef import declare_intercept_prior
 from ..protocols.plugin import Plugin
 from ..protocols.row_likelihood import RowLikelihood
 from ..samplers.metropolis import rows, shapes
@@ -40,10 +41,9 @@ def add_steps(plan: Plan, shaped_by: Plugin, counts: np.ndarray | None = None) -
 
 def add_shape_step(plan: Plan, kernel: noise.Noise, has_intercept: bool, learns_scale: bool) -> None:
     """The coefficients must have a normal prior."""
-    own, declared, moments = plan.scope("shape"), contents(plan).variables, _shape_moments(kernel)
+    own, moments = plan.scope("shape"), _shape_moments(kernel)
     own.constant(shape_moments=moments, shifts=has_intercept, scales=learns_scale)
-    own.constant(**{name: declared[name] for name in ("prior_precision", "prior_mean")})
-    own.constant(prior_scale=declared.get("prior_scale", plan["sigma2"]))  # a conjugate prior declares none of its own
+    declare_intercept_prior(own, has_intercept)
     own.state(old_options=np.zeros(len(moments)))
     own.step(shapes.learn_shape, Phase.HYPER)
 

@@ -3,32 +3,35 @@
 import numpy as np
 from scipy import special
 
-from ..engine.jit import FLOAT, VECTOR, Callback
 from ..engine.plan import Phase
 from ..protocols import cell_prior
 from ..protocols.binding import declare_parameters
 from ..protocols.cell_prior import CellPrior
-from ..protocols.coef import is_plainly_gaussian
-from ..protocols.row_likelihood import EXPANSION, UNUSED, RowLikelihood
+from ..protocols.coef import declare_intercept_prior, is_plainly_gaussian
 from ..responses.pilot import column_scales
-from ..samplers.cells import effects, weights
+from ..samplers.cells import coefficients as collapsed
+from ..samplers.cells import effects, recutting, weights
 from ..samplers.gaussian import block, covariance
 from ..samplers.metropolis import atoms as atom_moves
 from ..samplers.metropolis import coefficients, rows
 from ..samplers.partitions import units
+from .gaussian_block import Atoms
 from .metropolis_block import MetropolisBlock
 
-WAIST_EXPANSION = Callback(effects.expand_waist, EXPANSION(*[FLOAT] * 5, VECTOR), "the waist's likelihood")
+RECUT_UNITS = 300
+"""With more units, only some passes try new cuts. A tuning choice, not derived."""
 
 
 class CellBlock(MetropolisBlock):
-    """The coefficients move with the effects following them, as under a normal prior, and the tilt corrects that."""
+    """The weights are drawn late in each pass, after the moves that sum them out and before those that take them."""
+
+    atoms: Atoms
 
     def declare_cells(self, prior: CellPrior) -> None:
         plan, size = self.plan, prior.cells()
         declare_parameters(prior, plan)
-        plan.constant(edges=special.ndtri(np.arange(1, size) / size))
-        plan.constant(log_law=cell_prior.log_law(prior), draw_weights=cell_prior.draw_weights(prior))
+        plan.constant(edges=special.ndtri(np.arange(1, size + 1) / size), log_law=cell_prior.log_law(prior))
+        plan.constant(draw_weights=cell_prior.draw_weights(prior), mean_weights=cell_prior.mean_weights(prior))
         plan.state(cell_counts=np.zeros(size), cell_weights=np.full(size, 1 / size), cell_work=np.zeros((2, size + 1)))
         features = np.zeros((units.count_features(1), self.n_units))
         features[effects.ROWS] = np.bincount(self.codes, minlength=self.n_units)
@@ -36,53 +39,68 @@ class CellBlock(MetropolisBlock):
         plan.keep("cell_weights")
 
     def add_steps(self) -> None:
-        assert self.atoms is not None
-        plan, context, learns_sd = self.plan, self.context, self.atoms.covariance.learnt
-        conjugate = context.response.conjugate
-        atom_moves.declare(plan, grows=False)
+        plan, context = self.plan, self.context
         coefficients.declare(plan, context.response.pilot.spread / column_scales(context.x))
-        if conjugate:
-            self._read_waist()
         self.gather()
-        if not conjugate or is_plainly_gaussian(context.coef):  # another prior's conjugate step may not be reversible
-            plan.step(block.sum_out_atoms, Phase.EFFECTS)
-            plan.step(coefficients.draw_pseudo_observation, Phase.EFFECTS)
-            if context.x.shape[1]:
-                self._move_coefficients()
-        if learns_sd:  # a stretch leaves every effect in its cell
-            plan.step(covariance.rescale_noncentred if conjugate else atom_moves.stretch_atoms, Phase.EFFECTS)
+        plan.step(block.sum_out_atoms, Phase.EFFECTS)
+        if self.atoms.covariance.learnt:
             plan.step(weights.draw_base_sd, Phase.HYPER)
+        plan.step(units.features_from_rows, Phase.HYPER)
+        if context.response.conjugate:
+            self._add_conjugate_steps()
+        else:
+            self._add_exact_steps()
         self.refresh(Phase.EFFECTS)
-        plan.step(weights.weigh_cells, Phase.HYPER)
-        self._draw_effects()
+        self.refresh(Phase.HYPER)
         if self.atoms.keeps_effects:
             plan.keep("effect", bulky=True)
 
+    def _add_conjugate_steps(self) -> None:
+        plan, context, response, p = self.plan, self.context, self.context.response, self.context.x.shape[1]
+        rows.declare_adapting(plan)
+        if p and is_plainly_gaussian(context.coef):  # another prior's step for conjugate rows may not be reversible
+            plan.state(normal_part=np.zeros((p + 1, p)))
+            plan.step(collapsed.observe_collapsed, Phase.EFFECTS)
+            self._move_coefficients()
+        if self.atoms.covariance.learnt:  # a stretch leaves every effect in its cell
+            plan.step(covariance.rescale_noncentred, Phase.EFFECTS)
+        self._recut()
+        plan.step(weights.weigh_cells, Phase.HYPER)
+        if self.atoms.design.over_rows and response.variance.learnt and not response.setting.variance_group:
+            rate = np.mean(1 / response.weights) / np.mean(self.z**2) if self.atoms.covariance.learnt else 0.0
+            plan.constant(exchange_rate=float(rate))
+            plan.state(trade_step=np.full(1, 0.5))
+            plan.step(effects.trade_variances, Phase.HYPER)
+        plan.step(effects.draw_effects, Phase.HYPER)
+
+    def _recut(self) -> None:
+        plan, context = self.plan.scope("recutting"), self.context
+        shifts = self.atoms.design.z.has_intercept and context.fixed_matrix.has_intercept
+        shifts &= is_plainly_gaussian(context.coef)
+        if shifts or self.atoms.covariance.learnt:
+            declare_intercept_prior(plan, shifts)
+            plan.constant(shifts=shifts, stretches=self.atoms.covariance.learnt)
+            plan.constant(recut_chance=max(RECUT_UNITS / self.n_units, 0.2))
+            plan.state(proposed_effects=np.zeros(self.n_units))
+            plan.step(recutting.recut, Phase.HYPER)
+
+    def _add_exact_steps(self) -> None:
+        """The coefficients move with the effects following them, as in a normal term, and the tilt corrects that."""
+        plan = self.plan
+        atom_moves.declare(plan, grows=False)
+        plan.step(coefficients.draw_pseudo_observation, Phase.EFFECTS)
+        if self.context.x.shape[1]:
+            self._move_coefficients()
+        if self.atoms.covariance.learnt:
+            plan.step(atom_moves.stretch_atoms, Phase.EFFECTS)
+        first_row = np.concatenate([[0], np.cumsum(np.bincount(self.codes, minlength=self.n_units))])
+        plan.constant(by_unit=np.argsort(self.codes, kind="stable"), first_row=first_row)
+        plan.step(weights.weigh_cells, Phase.HYPER)
+        plan.step(effects.move_effects, Phase.HYPER)
+
     def _correct_coefficients(self) -> None:
-        self.plan.step(weights.tilt_proposal, Phase.EFFECTS)
-        super()._correct_coefficients()
-
-    def _read_waist(self) -> None:
-        plan, n_rows = self.plan, self.context.n_rows
-        rows.declare_expansion(plan, n_rows)
-        plan.state(row_data=np.zeros((3, n_rows)))
-        plan.state(row_precisions=np.ones(n_rows), expanded=np.zeros((2, n_rows)))
-        plan.constant(expand_rows=RowLikelihood(UNUSED, WAIST_EXPANSION).all_rows)
-        plan.step(effects.read_waist, Phase.EFFECTS)
-
-    def _draw_effects(self) -> None:
-        assert self.atoms is not None
-        plan, response = self.plan, self.context.response
-        plan.step(units.features_from_rows, Phase.HYPER)
-        if not response.conjugate:
-            first_row = np.concatenate([[0], np.cumsum(np.bincount(self.codes, minlength=self.n_units))])
-            plan.constant(by_unit=np.argsort(self.codes, kind="stable"), first_row=first_row)
-            plan.step(effects.move_effects, Phase.HYPER)
+        if self.context.response.conjugate:
+            self.plan.step(collapsed.correct_collapsed, Phase.EFFECTS)
         else:
-            if self.atoms.design.over_rows and response.variance.learnt and not response.setting.variance_group:
-                rate = np.mean(1 / response.weights) / np.mean(self.z**2) if self.atoms.covariance.learnt else 0.0
-                plan.constant(exchange_rate=float(rate))
-                plan.state(trade_step=np.full(1, 0.5))
-                plan.step(effects.trade_variances, Phase.HYPER)
-            plan.step(effects.draw_effects, Phase.HYPER)
-        self.refresh(Phase.HYPER)
+            self.plan.step(weights.tilt_proposal, Phase.EFFECTS)
+            super()._correct_coefficients()

@@ -56,7 +56,7 @@ def pieces_of(cells: int) -> Pieces:
 class CellEffects(BarTerm):
     needs_rows = True
     draws_coefficients = False
-    """It only proposes them. Drawing them given the effects as well copes with a tilt that is rough."""
+    """It only proposes them, and not under every prior, so they are also drawn given the effects."""
 
     prior: CellPrior
 

@@ -123,6 +123,8 @@ def _check_cells(prior: CellPrior, law: Law | None, draws: int) -> None:
         before = call(log_law, counts, options)
         chances = np.exp([call(log_law, more, options) - before for more in counts + np.eye(size)])
         require(np.isclose(chances.sum(), 1), prior, f"under log_law the next unit's cells sum to {chances.sum():g}.")
+        call(cell_prior.mean_weights(prior).function, counts, weights[0, 0], options)
+        require(np.allclose(weights[0, 0], chances), prior, "mean_weights disagrees with log_law.")
         for drawn in weights[0]:
             call(draw_weights, rng, counts, drawn, options)
         require(np.allclose(weights.sum(axis=2), 1), prior, "the weights that draw_weights gives do not sum to 1.")

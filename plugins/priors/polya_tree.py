@@ -6,7 +6,7 @@ Level m halves each cell of level m - 1. The left half's share is 1/2 at level 1
 import math
 from dataclasses import dataclass
 
-from bnpframe.sdk import Array, CellPrior, Gamma, Hyper, Rng, compiled, draw_gamma, log_rising, option
+from bnpframe.sdk import Array, CellPrior, Hyper, InverseGamma, Rng, compiled, draw_gamma, log_rising, option
 
 
 @compiled
@@ -23,7 +23,8 @@ def _halves(counts: Array, start: int, size: int) -> tuple[int, int]:
 class PolyaTree(CellPrior):
     """A Polya tree: a continuous law of one coefficient, of any shape, centred on the normal."""
 
-    alpha: Hyper = option(Gamma(2, 1), "more of it keeps G closer to the normal", above=0)
+    # The default keeps alpha from 0, where the deep levels are mostly noise and the chains mix poorly.
+    alpha: Hyper = option(InverseGamma(3, 4), "more of it keeps G closer to the normal", above=0)
     depth: int = option(5, "the number of levels; below them G follows the normal", at_least=2, at_most=10)
 
     def cells(self) -> int:
@@ -61,3 +62,24 @@ class PolyaTree(CellPrior):
                 weights[start + size] = weights[start] * right / (left + right)
                 weights[start] *= left / (left + right)
             level, size = level + 1, size // 2
+
+    @staticmethod
+    @compiled
+    def mean_weights(counts: Array, weights: Array, alpha: float) -> None:
+        """Counts are summed going up the tree, and weights split going down, each in a branch's first cell."""
+        for cell in range(counts.size):
+            weights[cell] = counts[cell]
+        level, size = round(math.log2(counts.size)), 1
+        while level > 1:  # each right half's count becomes its share of the branch
+            firmness = alpha * level**2
+            for start in range(0, counts.size, 2 * size):
+                weights[start] += weights[start + size]
+                weights[start + size] = (firmness + weights[start + size]) / (2 * firmness + weights[start])
+            level, size = level - 1, size * 2
+        weights[0] = weights[size] = 0.5
+        while size > 1:
+            size //= 2
+            for start in range(0, counts.size, 2 * size):
+                right_share = weights[start + size]
+                weights[start + size] = weights[start] * right_share
+                weights[start] *= 1 - right_share

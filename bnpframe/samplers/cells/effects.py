@@ -37,7 +37,7 @@ class CommonVariance(NamedTuple):
 
 
 @vectorized
-def _masses(mean: float, sd: float, cells: Cells, work: Array) -> float:
+def cell_masses(mean: float, sd: float, cells: Cells, work: Array) -> float:
     """Leave w x the mass of N(mean, sd^2) in each cell in `work[1]`, and return their sum. Both are in base sds."""
     edges, weights = cells.edges, cells.cell_weights
     tails, masses, inverse = work[0], work[1], 1 / sd
@@ -53,14 +53,13 @@ def _masses(mean: float, sd: float, cells: Cells, work: Array) -> float:
 
 
 @bare
-def _draw_in_cell(rng: Rng, mean: float, sd: float, masses: Array, total: float, edges: Array) -> float:
+def draw_in_cell(rng: Rng, mean: float, sd: float, masses: Array, total: float, edges: Array) -> float:
     point, cell = rng.random() * total, 0
-    while cell < edges.size and point >= masses[cell]:
+    while cell < edges.size - 1 and point >= masses[cell]:
         point -= masses[cell]
         cell += 1
     lower = edges[cell - 1] if cell else -math.inf
-    upper = edges[cell] if cell < edges.size else math.inf
-    return mean + sd * truncated_normal(rng, (lower - mean) / sd, (upper - mean) / sd)
+    return mean + sd * truncated_normal(rng, (lower - mean) / sd, (edges[cell] - mean) / sd)
 
 
 @bare
@@ -70,8 +69,8 @@ def draw_effects(rng: Rng, features: Array, cov_root: Array, cells: Cells, cell_
     for unit in range(len(atoms)):
         variance = 1 / (1 + features[INFORMATION, unit] * base_sd**2)
         mean, sd = features[SCORE, unit] * base_sd * variance, math.sqrt(variance)
-        total = _masses(mean, sd, cells, cell_work)
-        atoms[unit, 0] = base_sd * _draw_in_cell(rng, mean, sd, cell_work[1], total, cells.edges)
+        total = cell_masses(mean, sd, cells, cell_work)
+        atoms[unit, 0] = base_sd * draw_in_cell(rng, mean, sd, cell_work[1], total, cells.edges)
 
 
 @bare
@@ -82,7 +81,7 @@ def _log_marginal(features: Array, n_units: int, factor: float, base_sd: float, 
         variance = 1 / (1 + features[INFORMATION, unit] * base_sd**2 / factor)
         score, sd = features[SCORE, unit] * base_sd / factor, math.sqrt(variance)
         total += (score**2 * variance - features[SQUARES, unit] / factor - features[ROWS, unit] * log_factor) / 2
-        total += math.log(sd * _masses(score * variance, sd, cells, work))
+        total += math.log(sd * cell_masses(score * variance, sd, cells, work))
     return total
 
 
@@ -164,32 +163,13 @@ def move_effects(
         unit = (rows, row_likelihood, predictor, effects, by_unit[first_row[u] : first_row[u + 1]])
         if rng.random() < 0.25:
             point, cell = rng.random(), 0
-            while cell < cells.edges.size and point >= cells.cell_weights[cell]:
+            while cell < cells.edges.size - 1 and point >= cells.cell_weights[cell]:
                 point -= cells.cell_weights[cell]
                 cell += 1
             lower = cells.edges[cell - 1] if cell else -math.inf
-            proposed = base_sd * truncated_normal(
-                rng, lower, cells.edges[cell] if cell < cells.edges.size else math.inf
-            )
+            proposed = base_sd * truncated_normal(rng, lower, cells.edges[cell])
             if accept(rng, _log_likelihood(proposed, unit) - _log_likelihood(atoms[u, 0], unit)):
                 atoms[u, 0] = proposed
         else:
             width = WINDOW / math.sqrt(features[INFORMATION, u] + base_sd**-2)
             atoms[u, 0] = slice_sample(rng, _log_effect_density, atoms[u, 0], width, (unit, base_sd, cells))
-
-
-@bare
-def read_waist(target: Array, precision: Array, row_weights: Array, row_data: Array) -> None:
-    """Lay conjugate rows out as the Metropolis moves read them. Nothing is drawn."""
-    for i in range(target.size):
-        row_data[0, i] = target[i]
-        row_data[1, i] = precision[i] / row_weights[i]
-
-
-@bare
-def expand_waist(
-    target: float, latent: float, third: float, eta: float, precision: float, options: Array
-) -> tuple[float, float, float]:
-    """The `row_expansion` of such a row."""
-    curvature = latent * precision
-    return -curvature * (target - eta) ** 2 / 2, curvature * (target - eta), curvature

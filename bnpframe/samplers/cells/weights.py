@@ -25,7 +25,7 @@ WINDOW = 1.0
 
 class Cells(NamedTuple):
     edges: Array
-    """The K - 1 quantiles of N(0, 1) between the cells."""
+    """Each cell's upper end under N(0, 1)."""
     cell_counts: Array
     cell_weights: Array
     options: Array
@@ -34,7 +34,7 @@ class Cells(NamedTuple):
 @inlined
 def cell_of(edges: Array, standard: float) -> int:
     """By bisection."""
-    cell, size = 0, edges.size + 1
+    cell, size = 0, edges.size
     while size > 1:
         half = size // 2
         cell += half * (edges[cell + half - 1] < standard)

@@ -48,13 +48,13 @@ class Expansion(NamedTuple):
 
 
 def declare(plan: Plan, n_rows: int) -> None:
-    declare_expansion(plan, n_rows)
+    plan.state(eta=np.zeros((2, n_rows)), log_likelihoods=np.zeros((2, n_rows)), slopes=np.zeros((2, n_rows)))
     plan.state(running_means=np.zeros((2, n_rows)))
     plan.step(learn_stand_ins, Phase.LATENT)
+    declare_adapting(plan)
 
 
-def declare_expansion(plan: Plan, n_rows: int) -> None:
-    plan.state(eta=np.zeros((2, n_rows)), log_likelihoods=np.zeros((2, n_rows)), slopes=np.zeros((2, n_rows)))
+def declare_adapting(plan: Plan) -> None:
     plan.state(adapting=np.ones(1, np.int64))
     plan.step(stop_adapting, Phase.KEEP)
 

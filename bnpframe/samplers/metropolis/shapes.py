@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from ...engine.jit import bare
 from ..arrays import Array, Fixed, Rng
+from ..gaussian.intercept import InterceptPrior, log_shift_prior, shift_intercept
 from ..hyperparameters import learn
 from ..linalg import copy
 from .rows import ExactRows
@@ -31,10 +32,7 @@ class Shape(NamedTuple):
     """Whether sigma2 is learnt."""
 
 
-class Priors(NamedTuple):
-    prior_precision: Array
-    prior_mean: Array
-    prior_scale: Array
+class VariancePrior(NamedTuple):
     prior_squares: Array
     n_variances: Array
     variance_prior: Array
@@ -70,12 +68,9 @@ def _compensate(shape: Shape, options: Array, mean_scale: float) -> tuple[float,
 
 @bare
 def _log_target(options: Array, context: Any) -> float:
-    rows, row_likelihood, predictor, shape, priors, mean_scale, pull = context
+    rows, row_likelihood, predictor, beta, shape, intercept, priors, mean_scale = context
     shift, factor = _compensate(shape, options, mean_scale)
-    data, total = rows.row_data, 0.0
-    if shape.shifts:
-        scale = priors.prior_scale[0] * (factor if priors.prior_squares[0] else 1.0)
-        total -= shift * (pull + shift * priors.prior_precision[0, 0] / 2) / scale
+    data, total = rows.row_data, log_shift_prior(shift, factor, beta, intercept)
     for variance in rows.sigma2[: priors.n_variances[0] if shape.scales else 0]:
         total += log_variance_prior(factor * variance, priors.variance_prior, priors.sigma2_prior, priors.prior_squares)
     for i in range(predictor.size):
@@ -92,23 +87,18 @@ def learn_shape(
     predictor: Array,
     fixed: Fixed,
     shape: Shape,
-    priors: Priors,
+    intercept: InterceptPrior,
+    priors: VariancePrior,
     kernel_hyperpriors: Array,
 ) -> None:
     """The kernel's options given the errors' mean and sd, by slice sampling."""
-    options, mean_scale, pull = rows.observation_options, 0.0, 0.0
+    options, mean_scale = rows.observation_options, 0.0
     for i, k in enumerate(rows.owner):
         mean_scale += math.sqrt(rows.sigma2[k] / rows.row_weights[i]) / predictor.size
-    for a in range(priors.prior_mean.size):
-        pull += priors.prior_precision[0, a] * (fixed.beta[a] - priors.prior_mean[a])
     copy(options, shape.old_options)
-    context = (rows, row_likelihood, predictor, shape, priors, mean_scale, pull)
+    context = (rows, row_likelihood, predictor, fixed.beta, shape, intercept, priors, mean_scale)
     learn(rng, _log_target, options, kernel_hyperpriors, context)
     shift, factor = _compensate(shape, options, mean_scale)
     for k in range(priors.n_variances[0]):
         rows.sigma2[k] *= factor
-    if shape.shifts:
-        fixed.beta[0] += shift
-        for i in range(predictor.size):
-            fixed.fixed_part[i] += shift
-            predictor[i] += shift
+    shift_intercept(shift, fixed, predictor, intercept)
