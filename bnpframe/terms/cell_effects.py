@@ -88,7 +88,7 @@ class CellEffects(BarTerm):
     def declare_units(self, root: Plan, plan: Plan) -> None:
         plan.constant(slot=self.design.codes, effect=plan["atoms"])
         plan.start(self._start)
-        plan.repeat(self.info.passes(budget=PASS_BUDGET, most=4))
+        plan.repeat(self.info.passes(budget=PASS_BUDGET, most=2))
 
     def add_prior(self, block: GaussianBlock) -> None:
         self.prior.build(prior_plan(block.plan, self.prior, clusters=False), self.info)

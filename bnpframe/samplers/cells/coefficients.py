@@ -14,7 +14,7 @@ from ..arrays import Array, Rng
 from ..linalg import cholesky, copy, solve_lower
 from ..metropolis.coefficients import Pseudo, choose_reach, judge, observe
 from ..special import LOG_ROOT_TWO_PI, quick_exp
-from .effects import cell_masses, draw_in_cell
+from .effects import FARTHEST, cell_masses, draw_in_cell
 from .weights import Cells
 
 
@@ -32,7 +32,9 @@ def _mass_slope(mean: float, sd: float, cells: Cells) -> float:
     """The derivative of `cell_masses` in the mean."""
     edges, weights, total = cells.edges, cells.cell_weights, 0.0
     for e in range(edges.size - 1):
-        total += (weights[e + 1] - weights[e]) * quick_exp(-0.5 * ((edges[e] - mean) / sd) ** 2 - LOG_ROOT_TWO_PI)
+        distance = abs(edges[e] - mean) / sd
+        distance = distance if distance < FARTHEST else FARTHEST
+        total += (weights[e + 1] - weights[e]) * quick_exp(-0.5 * distance**2 - LOG_ROOT_TWO_PI)
     return total / sd
 
 

@@ -22,6 +22,9 @@ from .weights import Cells, cell_of
 ROWS, SQUARES, SCORE, INFORMATION = range(4)
 """The rows of `features`, for a term with one coefficient."""
 
+FARTHEST = 25.0
+"""In sds. The normal's mass beyond is below 1e-137, and working it out would bring in denormals, which are slow."""
+
 TRADE_ACCEPTANCE = 0.44
 """The best rate for a random walk in one dimension (Gelman, Roberts and Gilks 1996)."""
 
@@ -42,8 +45,8 @@ def cell_masses(mean: float, sd: float, cells: Cells, work: Array) -> float:
     edges, weights = cells.edges, cells.cell_weights
     tails, masses, inverse = work[0], work[1], 1 / sd
     for e in range(edges.size):  # the cdf, less 1 above the mean, so that both tails keep their digits
-        distance = (edges[e] - mean) * inverse
-        tail = quick_cdf(-abs(distance))
+        distance = abs(edges[e] - mean) * inverse
+        tail = quick_cdf(-distance if distance < FARTHEST else -FARTHEST)
         tails[e + 1] = -tail if mean <= edges[e] else tail
     middle, total = cell_of(edges, mean), 0.0
     for c in range(weights.size):
