@@ -42,6 +42,7 @@ nav:
       - counts.md
       - limits-and-rounding.md
       - paper.md
+      - dppackage.md
   - After the fit:
       - results.md
       - prediction.md
