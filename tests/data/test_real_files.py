@@ -193,3 +193,9 @@ def test_r_s_files(tmp_path):
     rdata.write_rda(tmp_path / "two.RData", {"k": np.arange(3.0), "first": frame, "second": frame[["n"]]})
     assert list(noted("'first' was read", (tmp_path / "two.RData").read_bytes())) == ["n", "arm"]
     assert list(bnp.read_table(tmp_path / "two.RData", sheet="second")) == ["n"]
+
+
+@pytest.mark.parametrize("title", ["Results of the spring survey", "Spring survey"])
+def test_a_title_above_a_blank_line_is_no_header(title):
+    table = bnp.read_table(io.StringIO(f"{title}\n\nage   size\n0.25  0.5\n0.00  1.5\n"))
+    assert table.to_dict("list") == {"age": [0.25, 0], "size": [0.5, 1.5]}

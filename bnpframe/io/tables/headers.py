@@ -50,6 +50,8 @@ def holds_numbers(records: list[TextRow]) -> bool:
 
 def _count_label_rows(records: list[TextRow]) -> int:
     """How many rows under the header hold units or further names, and so have no number where the data have."""
+    if len(records) > 1 and records[1].line > records[0].line + 1 + "".join(records[0].cells).count("\n"):
+        return 0  # what stands above a blank line is a title
     for count in range(MOST_HEADER_ROWS - 1, 0, -1):
         rows, body = records[1 : 1 + count], records[1 + count :]
         numeric = numeric_columns(body)
