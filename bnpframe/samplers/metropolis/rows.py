@@ -50,8 +50,8 @@ class Expansion(NamedTuple):
 def declare(plan: Plan, n_rows: int) -> None:
     plan.state(eta=np.zeros((2, n_rows)), log_likelihoods=np.zeros((2, n_rows)), slopes=np.zeros((2, n_rows)))
     plan.state(running_means=np.zeros((2, n_rows)))
-    plan.step(learn_stand_ins, Phase.LATENT)
     declare_adapting(plan)
+    plan.step(learn_stand_ins, Phase.LATENT)
 
 
 def declare_adapting(plan: Plan) -> None:
