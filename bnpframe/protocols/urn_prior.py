@@ -30,6 +30,9 @@ derived.
 PASS_BUDGET = 12_000
 """A sweep repeats its steps while they touch fewer rows than this in all. A tuning choice, not derived."""
 
+CHEAP_FEATURES = 12
+"""Beyond this many, the cost of a unit grows with its features. A rough figure, used only to budget passes."""
+
 
 @dataclass(frozen=True)
 class UrnPrior(Prior):
@@ -70,9 +73,10 @@ class UrnPrior(Prior):
         if term.n_units >= MANY_UNITS and term.shards == 1 and term.conjugate:
             adaptation.declare(plan, term.n_units)
             lifted_metropolis.declare(plan, term.n_units)
-            collapsed_hmc.declare(plan, term.n_units)
+            collapsed_hmc.declare(plan, term.n_units, over_rows=plan["slot"] is plan["labels"])
             work += adaptation.COST * term.n_units
         split_merge.declare(plan, term.n_units)
+        work = int(work * max(len(plan["features"].value) / CHEAP_FEATURES, 1))
         plan.repeat(replace(term, work=work).passes(budget=PASS_BUDGET, most=4))
 
     def share(self, plan: Plan) -> None:

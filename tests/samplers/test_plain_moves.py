@@ -26,7 +26,6 @@ from bnpframe.samplers.partitions import (
     sharded_gibbs,
     split_merge,
 )
-from bnpframe.samplers.partitions.collapsed_likelihood import expected_features
 from bnpframe.samplers.sticks import allocation, beta_sticks, collapsed_reallocation
 from bnpframe.sdk import Mixture, try_tags, weigh_partition
 
@@ -202,14 +201,14 @@ class Pooled:
     size, first_members = 40, (0, 2, 3)
     cov, variance_prior = np.array([[1.5, 0.3], [0.3, 0.6]]), (3.0, 1.5)
 
-    def __init__(self):
+    def __init__(self, over_rows=False):
         self.rng = np.random.default_rng(0)
         self.y = self.rng.normal(size=self.size)
         self.z = np.column_stack([np.ones(self.size), self.rng.normal(size=self.size)])
         plan = harness.mixture(self.size, self.cov, self.variance_prior)
         harness.add_urn(plan, bnp.prior("dp", alpha=1.0))
         adaptation.declare(plan, self.size)
-        collapsed_hmc.declare(plan, self.size)
+        collapsed_hmc.declare(plan, self.size, over_rows)
         state = initial_state(plan, self.rng)
         self.base = Base(*(plan[name].value for name in Base._fields))
         self.pool = collapsed_hmc.PooledUnits(*(state[name] for name in collapsed_hmc.PooledUnits._fields))
@@ -250,12 +249,14 @@ def test_the_hamiltonian_is_the_plain_density_and_that_of_normal_momenta():
     assert np.ptp(gaps) < 1e-8
 
 
-def test_the_force_is_the_gradient_of_the_plain_density():
-    case = Pooled()
-    case.energy()  # fills the scores
-    pool, point = case.pool, case.point
-    scores = pool.scores.astype("f4")
-    expected_features(pool.single_pool, case.size, scores, pool.first_members[:3], pool.single_table, point.expected)
+@pytest.mark.parametrize("over_rows", [False, True], ids=["from features", "from roots"])
+def test_the_force_is_the_gradient_of_the_plain_density(over_rows, monkeypatch):
+    monkeypatch.setattr(collapsed_hmc, "FEW_COLUMNS", 0)
+    case = Pooled(over_rows)
+    point = case.point
+    if over_rows:
+        collapsed_hmc.take_roots(case.size, 2, case.pool)
+    collapsed_hmc.expect(case.size, 3, case.pool, point)
     force = np.zeros((3, 4))
     for k in range(3):
         hamiltonian.kick(1.0, case.position[k], force[k], point.expected[k], case.masses, case.base, point.metric)

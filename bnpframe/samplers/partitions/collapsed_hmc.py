@@ -24,7 +24,15 @@ from ..arrays import Array, Base, Clusters, Rng
 from ..linalg import copy, fill
 from ..variates import accept, draw_gamma, normal, random_tour
 from .adaptation import Tuning, is_due, observe_overlap, tune_step
-from .collapsed_likelihood import MOST_CLUSTERS, SPAN, expected_features, log_likelihood, padded
+from .collapsed_likelihood import (
+    MOST_CLUSTERS,
+    SPAN,
+    centre_features,
+    expected_errors,
+    expected_features,
+    log_likelihood,
+    padded,
+)
 from .hamiltonian import (
     ATOM,
     LOG_VARIANCE,
@@ -47,6 +55,9 @@ REACH = 1.3
 """The clusters of the first this many root n units are pooled: most of those that `lifted_metropolis` calls large."""
 
 
+FEW_COLUMNS = 2
+"""With no more, a row's features are hardly more than its roots."""
+
 LEAST_JITTER, JITTER_RANGE = 0.6, 0.8
 """The step size varies uniformly by 40% either way, so that no trajectory is periodic (Neal 2011)."""
 
@@ -63,6 +74,8 @@ class PooledUnits(NamedTuple):
     single_scores: Array
     pool_table: Array
     single_table: Array
+    single_errors: Array
+    """Empty, unless `single_pool` holds the roots that `expected_errors` takes."""
     choices: Array
 
 
@@ -74,7 +87,7 @@ class PhasePoint(NamedTuple):
     """The Cholesky factor of a typical unit's z'z, and a row to work in."""
 
 
-def declare(plan: Plan, n_units: int) -> None:
+def declare(plan: Plan, n_units: int, over_rows: bool = False) -> None:
     q = plan["atoms"].value.shape[1]
     n_features = len(plan["features"].value)
     pool = np.zeros((n_features, padded(n_units)))
@@ -84,6 +97,7 @@ def declare(plan: Plan, n_units: int) -> None:
     plan.state(pool_members=np.zeros(n_units + 1, np.int64), first_members=np.zeros(MOST_CLUSTERS, np.int64))
     plan.state(pool=pool, scores=scores, pool_table=table, choices=np.zeros(n_units))
     plan.state(single_pool=pool.astype("f4"), single_scores=scores.astype("f4"), single_table=table.astype("f4"))
+    plan.state(single_errors=table[: MOST_CLUSTERS * (over_rows and q > FEW_COLUMNS)].astype("f4"))
     plan.state(position=position, momentum=position, expected=scores, metric=np.zeros((q + 1, q)))
     plan.step(move_clusters, Phase.EFFECTS)
 
@@ -114,6 +128,37 @@ def _pool_units(rng: Rng, labels: Array, features: Array, place: Array, pool: Po
             single[j] = exact[j] = feature[pool_members[j]]
         fill(single[size : size + SINGLES], 0.0)
     return size, count
+
+
+@bare
+def take_roots(size: int, q: int, pool: PooledUnits) -> None:
+    """From each row's r r and z r. Where r is 0 the force lacks that row's z, which costs no accuracy."""
+    for j in range(size):
+        pool.single_pool[1, j] = math.sqrt(pool.pool[1, j])
+    for f in range(2, 2 + q):
+        for j in range(size):
+            pool.single_pool[f, j] = pool.pool[f, j] / max(pool.single_pool[1, j], 1e-30)
+
+
+@bare
+def expect(size: int, count: int, pool: PooledUnits, point: PhasePoint) -> None:
+    """Fill `expected` with the sums that `kick` takes."""
+    position, _, expected, _ = point
+    first_members = pool.first_members[:count]
+    scores = pool.single_scores
+    if not len(pool.single_errors):
+        _fill_scores(position[:count], scores)
+        expected_features(pool.single_pool, size, scores, first_members, pool.single_table, expected)
+        for k in range(count):
+            centre_features(position[k, ATOM:], expected[k])
+        return
+    for k in range(count):
+        copy(position[k], scores[k])
+        scores[k, 0] = -0.5 * position[k, LOG_VARIANCE]
+        scores[k, 1] = -0.5 * math.exp(-position[k, LOG_VARIANCE])
+        scores[k, -1] = math.log(position[k, ROOT] ** 2 / 4)
+    roots = pool.single_pool[: position.shape[1]]
+    expected_errors(roots, size, scores, first_members, pool.single_table, pool.single_errors, expected[:count])
 
 
 @bare
@@ -159,10 +204,10 @@ def leapfrog(
 ) -> None:
     """Leapfrog steps of length `time`. They are reversible and keep volume, whatever the error in the forces."""
     position, momentum, expected, metric = point
-    first_members = pool.first_members[:count]
+    if len(pool.single_errors):
+        take_roots(size, metric.shape[1], pool)
     for step in range(LEAPFROG_STEPS + 1):
-        _fill_scores(position[:count], pool.single_scores)
-        expected_features(pool.single_pool, size, pool.single_scores, first_members, pool.single_table, expected)
+        expect(size, count, pool, point)
         kick_time = time if 0 < step < LEAPFROG_STEPS else time / 2
         for k in range(count):
             kick(kick_time, position[k], momentum[k], expected[k], masses, base, metric)

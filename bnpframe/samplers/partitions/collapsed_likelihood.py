@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from ...engine.jit import inlined, vectorized
+from ...engine.jit import bare, inlined, vectorized
 from ...engine.simd import DOUBLES, SINGLES, Vector, if_less, load, nearest, spread, store, two_to
 from ..arrays import Array
 from ..linalg import fill
 from ..special import LOG2_E, vector_exp
-from .units import combine
+from .units import combine, square
 
 SPAN = 512
 """Units handled at a time, so that the table stays in the cache."""
@@ -40,14 +40,21 @@ def _rough_exp(x: Vector) -> Vector:
 
 
 @inlined
+def _bar(first_members: Array, table: Array) -> None:
+    """Close each cluster to the units before its first member, and to the others' first members."""
+    for k in range(first_members.size):
+        fill(table[k, : first_members[k]], BARRED)
+        for later in first_members[k + 1 :]:
+            table[k, later] = BARRED
+
+
+@inlined
 def _score(pool: Array, scores: Array, first_members: Array, start: int, width: int, table: Array) -> None:
     """The log of each cluster's weight x likelihood, for a block of units."""
     for k in range(first_members.size):
         combine(pool, scores[k], scores[k, -1], start, table[k, :width])
-        if start == 0:
-            fill(table[k, : first_members[k]], BARRED)
-            for later in first_members[k + 1 :]:
-                table[k, later] = BARRED
+    if start == 0:
+        _bar(first_members, table)
 
 
 @inlined
@@ -57,6 +64,21 @@ def _peak(table: Array, count: int, i: int) -> Vector:
         score = load(table[k], i)
         peak = if_less(peak, score, score, peak)
     return peak
+
+
+@inlined
+def _normalize(table: Array, count: int, used: int, width: int) -> None:
+    """Turn the logs into parts of each unit's total, and put the inverse totals in the row after them."""
+    inverse_totals = table[count]
+    for i in range(0, width, SINGLES):
+        peak = _peak(table, count, i)
+        total = spread(table, 0.0)
+        for k in range(count):
+            part = _rough_exp(load(table[k], i) - peak)
+            store(table[k], i, part)
+            total += part
+        store(inverse_totals, i, 1.0 / total)
+    fill(inverse_totals[used:width], 0.0)
 
 
 @vectorized
@@ -94,17 +116,80 @@ def expected_features(pool: Array, size: int, scores: Array, first_members: Arra
         used = min(SPAN, size - start)
         width = used + -used % SINGLES
         _score(pool, scores, first_members, start, width, table)
-        for i in range(0, width, SINGLES):
-            peak = _peak(table, count, i)
-            total = spread(table, 0.0)
-            for k in range(count):
-                part = _rough_exp(load(table[k], i) - peak)
-                store(table[k], i, part)
-                total += part
-            store(inverse_totals, i, 1.0 / total)
-        fill(inverse_totals[used:width], 0.0)
+        _normalize(table, count, used, width)
         for k in range(count):
             _add_expected(pool, start, table[k, :width], inverse_totals, sums[k])
+
+
+@inlined
+def _score_row_errors(roots: Array, scores: Array, start: int, errors: Array, logs: Array) -> None:
+    """One cluster's errors r - z'atom, and the log of its weight x likelihood."""
+    for i in range(0, errors.size, SINGLES):
+        error = load(roots[1], start + i)
+        for a in range(2, len(roots)):
+            error = error - scores[a] * load(roots[a], start + i)
+        store(errors, i, error)
+        store(logs, i, spread(logs, scores[-1] + scores[0]) + scores[1] * error * error)
+
+
+@vectorized
+def _add_expected_errors(roots: Array, start: int, errors: Array, parts: Array, inverses: Array, sums: Array) -> None:
+    """One cluster's chances are `parts` x `inverses`. Four columns share each pass over the errors."""
+    members = squares = np.float32(0)
+    for i in range(errors.size):
+        chance = parts[i] * inverses[i]
+        members += chance
+        squares += chance * errors[i] * errors[i]
+        errors[i] *= chance
+    sums[0] += members
+    sums[1] += squares
+    sums[-1] += members
+    last = len(roots) - 1
+    for a in range(2, last + 1, 4):
+        z0, z1 = roots[a, start:], roots[min(a + 1, last), start:]
+        z2, z3 = roots[min(a + 2, last), start:], roots[min(a + 3, last), start:]
+        s0 = s1 = s2 = s3 = np.float32(0)
+        for i in range(errors.size):
+            error = errors[i]
+            s0, s1, s2, s3 = s0 + error * z0[i], s1 + error * z1[i], s2 + error * z2[i], s3 + error * z3[i]
+        for b, part_sum in enumerate((s0, s1, s2, s3)):
+            if a + b <= last:
+                sums[a + b] += part_sum
+
+
+@vectorized
+def expected_errors(
+    roots: Array, size: int, scores: Array, first_members: Array, table: Array, errors: Array, sums: Array
+) -> None:
+    """What `expected_features` and then `centre_features` give, where each unit is one row, in O(q) and not O(q^2).
+
+    From row 1 on, `roots` holds r and z, each times the root of its weight. `scores[k]` holds the first two of
+    `feature_weights`, and then the atom itself.
+    """
+    count = first_members.size
+    fill(sums.reshape(-1), 0.0)
+    for start in range(0, size, SPAN):
+        used = min(SPAN, size - start)
+        width = used + -used % SINGLES
+        for k in range(count):
+            _score_row_errors(roots, scores[k], start, errors[k, :width], table[k])
+        if start == 0:
+            _bar(first_members, table)
+        _normalize(table, count, used, width)
+        for k in range(count):
+            _add_expected_errors(roots, start, errors[k, :width], table[k], table[count], sums[k])
+
+
+@bare
+def centre_features(atom: Array, sums: Array) -> None:
+    """Turn summed r'r and z'r into those of the errors r - z'atom."""
+    q = atom.size
+    for a in range(q):
+        z_error = sums[2 + a]
+        for b in range(q):
+            z_error -= sums[square(q, max(a, b), min(a, b))] * atom[b]
+        sums[1] -= (z_error + sums[2 + a]) * atom[a]
+        sums[2 + a] = z_error
 
 
 @vectorized

@@ -89,29 +89,22 @@ def kick(
 ) -> None:
     """Add time x the gradient of the position's log density to one cluster's momentum.
 
-    `sums` are the features that the cluster expects of its members, and then their number. By Fisher's identity they
-    give the gradient with the labels summed out.
+    `sums` are what the cluster expects of its members: their rows, e'e and z'e for the errors e, and last their number.
+    By Fisher's identity they give the gradient with the labels summed out.
     """
     q = position.size - ATOM
     root = position[ROOT]
     precision = math.exp(-position[LOG_VARIANCE])
     atom = position[ATOM:]
     force = metric[-1]
-    squares = sums[1]
     for a in range(q):
-        z_residual = sums[2 + a]
-        prior = 0.0
-        for b in range(q):
-            z_residual -= sums[square(q, max(a, b), min(a, b))] * atom[b]
-            prior += base.cov_inverse[max(a, b), min(a, b)] * atom[b]
-        force[a] = z_residual * precision - prior
-        squares -= (z_residual + sums[2 + a]) * atom[a]
+        force[a] = sums[2 + a] * precision - dot(base.cov_inverse[a], atom, q)
     solve_lower(metric, force, q)
     for a in range(q):
         momentum[ATOM + a] += time * force[a]
     momentum[ROOT] += time * ((2 * sums[-1] - 1 - 2 * masses.discount) / root - root / 2)
     shape, scale = base.variance_prior[0], base.variance_prior[1]
-    momentum[LOG_VARIANCE] += time * ((scale + squares / 2) * precision - shape - sums[0] / 2)
+    momentum[LOG_VARIANCE] += time * ((scale + sums[1] / 2) * precision - shape - sums[0] / 2)
 
 
 @inlined
