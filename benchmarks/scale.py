@@ -1,8 +1,9 @@
-"""Time and peak memory of four large problems, each also at a tenth of its size.
+"""Time and peak memory of large and wide problems, each also at a tenth of its size.
 
 pip install 'bnpframe[datasets]'
-python benchmarks/scale.py [--cases rows groups covariates insteval] [--shorten 10]
+python benchmarks/scale.py [--cases rows surface groups covariates insteval] [--data FOLDER] [--shorten 10]
 
+With --data, a folder that holds cps1985.csv and concrete.csv, `y ~ .` under dp is timed on those too.
 Each fit has a process of its own. Times cover the model, the fit and its summary, and leave out compilation.
 Peak memory is the whole process's, data included. Needs Linux or macOS.
 """
@@ -19,6 +20,7 @@ import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -37,8 +39,20 @@ cat(took[["elapsed"]], fixef(fit), v$s, v$d, v$dept, sigma(fit)^2)
 
 
 def rows(n, rng):
+    """Three lines that cross, and lie within two error sds of each other at the mean of x."""
     x, line = rng.normal(size=n), rng.integers(3, size=n)
-    return "y ~ x", pd.DataFrame({"x": x, "y": 4 * line + (line - 1) * x + rng.normal(size=n)})
+    return "y ~ x", pd.DataFrame({"x": x, "y": 2 * line + (line - 1) * x + rng.normal(size=n)})
+
+
+def surface(n, rng, formula="y ~ ."):
+    """Friedman's function, of five covariates among ten."""
+    x = rng.random((n, 10))
+    mean = 10 * np.sin(np.pi * x[:, 0] * x[:, 1]) + 20 * (x[:, 2] - 0.5) ** 2 + 10 * x[:, 3] + 5 * x[:, 4]
+    return formula, pd.DataFrame(x).add_prefix("x").assign(y=rng.normal(mean))
+
+
+def on_file(path, response, n, rng):
+    return f"{response} ~ .", pd.read_csv(path)
 
 
 def groups(n, rng):
@@ -61,11 +75,14 @@ def insteval(n, rng):
 SHORT = {"draws": 400, "burn": 100, "chains": 1}
 DEFAULT = {"draws": 2000, "burn": 1000, "chains": 4}
 CASES = {
-    "rows": (rows, 1_000_000, ["dp"], SHORT),
+    "rows": (rows, 1_000_000, ["dp"], DEFAULT),
+    "surface": (surface, 100_000, ["logit_sticks"], DEFAULT),
+    "trees": (partial(surface, formula="y ~ bart(.)"), 100_000, ["normal"], DEFAULT),
     "groups": (groups, 100_000, ["normal", "dp"], SHORT),
     "covariates": (covariates, 500, ["normal", "dp"], DEFAULT),
     "insteval": (insteval, 73_421, ["normal"], DEFAULT),
 }
+WIDE = {"cps1985": "wage", "concrete": "y"}
 
 
 def apart(function, *arguments):
@@ -130,8 +147,9 @@ def compare_with_lme4(posterior):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--cases", nargs="*", choices=CASES, default=list(CASES))
     parser.add_argument("--shorten", type=int, default=1, metavar="K", help="divide the sweeps by K")
+    parser.add_argument("--data", type=Path, metavar="FOLDER")
     options = parser.parse_args()
 
     posteriors = {}
@@ -147,6 +165,10 @@ def main():
             for size in (largest // 10, largest):
                 cells, posteriors[name] = apart(measure, make, size, prior, settings)
                 row(name, f"{size:,}", f"`{prior}`", sweeps, *cells)
+    for name, response in WIDE.items() if options.data else ():
+        make = partial(on_file, options.data / f"{name}.csv", response)
+        apart(compile_steps, make, 0, "dp")
+        row(name, "all", "`dp`", "4 x 3,000", *apart(measure, make, 0, "dp", DEFAULT)[0])
     if "rows" in posteriors:
         check_threads()
     if "insteval" in posteriors:

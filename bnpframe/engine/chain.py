@@ -7,13 +7,11 @@ from typing import Self
 import numpy as np
 
 from ..errors import BnpframeError
-from .plan import State, initial_state
+from .plan import State, aligned_zeros, initial_state
 from .scheduler import Sweep
 
 BUFFER_VALUES = 4_000_000
 """The most recorded values that one call of the compiled loop may produce."""
-
-CACHE_LINE = 64
 
 MOST_GROWN_BYTES, LONG = 2**28, 2**18
 """An array is not doubled past both this size and this length."""
@@ -70,9 +68,7 @@ def advance(sweep: Sweep, chain: Chain, sweeps: range, schedule: Schedule) -> tu
 
 
 def _aligned(array: np.ndarray) -> np.ndarray:
-    """A copy that starts on a cache line, where vectors are read sooner."""
-    room = np.empty(array.nbytes + CACHE_LINE, np.uint8)
-    made = np.ndarray(array.shape, array.dtype, room, -room.ctypes.data % CACHE_LINE)
+    made = aligned_zeros(array.shape, array.dtype)
     made[...] = array
     return made
 

@@ -1,5 +1,6 @@
 """A plan: the arrays of a chain's state, the steps that update them, and what is kept of each draw."""
 
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -7,13 +8,15 @@ from enum import IntEnum
 from typing import Any, get_type_hints
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ..errors import BnpframeError, did_you_mean
 from .jit import INTERPRETED, parameters
 
 State = dict[str, NDArray[Any]]
 Starter = Callable[[Mapping[str, Any], np.random.Generator], None]
+
+CACHE_LINE = 64
 
 PROVIDED = ("rng", "shard")
 """Parameters that the scheduler fills in."""
@@ -43,6 +46,8 @@ class Variable:
     mutable: bool = False
     full: "Variable | None" = None
     """A flag that a step raises to have this array's first axis doubled and the work done again."""
+    scratch: tuple[int, ...] | None = None
+    """The shape of a work array, which is no part of a chain's state. `value` then gives only its type."""
 
 
 @dataclass(frozen=True)
@@ -322,8 +327,29 @@ def visible(plan: Plan) -> dict[str, Variable]:
     return plan._visible()
 
 
+def scratch(plan: Plan, dtype: DTypeLike, **shapes: tuple[int, ...]) -> None:
+    """Declare work arrays that carry nothing from one sweep to the next, and so are neither copied nor saved."""
+    for name, shape in shapes.items():
+        plan._declare(name, Variable(plan._prefix + name, np.zeros((0,) * len(shape), dtype), True, scratch=shape))
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """They start on a cache line, where vectors are read sooner, and take no memory until they are used."""
+    room = np.zeros(math.prod(shape) * dtype.itemsize + CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, room, -room.ctypes.data % CACHE_LINE)
+
+
+def work_arrays(plan: Plan) -> State:
+    variables = plan._contents.variables.items()
+    return {name: aligned_zeros(each.scratch, each.value.dtype) for name, each in variables if each.scratch}
+
+
+def state_variables(plan: Plan) -> dict[str, Variable]:
+    return {name: each for name, each in plan._contents.variables.items() if each.mutable and not each.scratch}
+
+
 def initial_state(plan: Plan, rng: np.random.Generator) -> State:
-    state = {name: variable.value.copy() for name, variable in plan._contents.variables.items() if variable.mutable}
+    state = {name: variable.value.copy() for name, variable in state_variables(plan).items()}
     for scope, starter in plan._contents.starters:
         starter({name: state.get(found.name, found.value) for name, found in scope._visible().items()}, rng)
     return state

@@ -12,7 +12,7 @@ from .calls import Compiled, interpreted, jobs_of
 from .compilers import Job, compile_all
 from .frames import Memory, perform, unpack
 from .jit import INT, INTERPRETED, bare, numba_type
-from .plan import Phase, Plan, Record, State, Step, Variable, contents
+from .plan import Phase, Plan, Record, State, Step, Variable, contents, work_arrays
 from .progress import Progress
 
 FLAG = INT[::1]
@@ -84,7 +84,7 @@ class Sweep:
 
     def run(self, state: State, rngs: list[Any], sweeps: range, kept: range, out: State) -> bool:
         """Make these sweeps, copying the records of those `kept` to `out`. False if an array must first grow."""
-        memory, state = Memory(), state | {ROW.name: ROW.value.copy()}
+        memory, state = Memory(), state | work_arrays(self.plan) | {ROW.name: ROW.value.copy()}
         for name, record in self.records.items():
             state |= {f"<flat>{name}": state[record.variable.name].reshape(-1), f"<out>{name}": out[name]}
         if INTERPRETED:

@@ -61,7 +61,8 @@ class _Pickler(Pickler):
         if is_jitted(value):
             self.modules.add(_top_module(value.py_func))
         if isinstance(value, Variable) and value.mutable:  # each chain brings its own; only the type is needed
-            return Variable, (value.name, np.empty((0,) * value.value.ndim, value.value.dtype), True, value.full)
+            empty = np.empty((0,) * value.value.ndim, value.value.dtype)
+            return Variable, (value.name, empty, True, value.full, value.scratch)
         return super().reducer_override(value)
 
 

@@ -70,7 +70,7 @@ class UrnPrior(Prior):
         else:
             neal8.declare(plan, term.allocation, term.n_units)
         work = term.work
-        if term.n_units >= MANY_UNITS and term.shards == 1 and term.conjugate:
+        if term.n_units >= MANY_UNITS and term.conjugate:
             adaptation.declare(plan, term.n_units)
             lifted_metropolis.declare(plan, term.n_units)
             collapsed_hmc.declare(plan, term.n_units, over_rows=plan["slot"] is plan["labels"])

@@ -13,7 +13,7 @@ from scipy import stats
 
 import bnpframe as bnp
 from bnpframe.engine.jit import Callback, bare
-from bnpframe.engine.plan import Phase, initial_state
+from bnpframe.engine.plan import Phase, work_arrays
 from bnpframe.engine.scheduler import Sweep
 from bnpframe.protocols.stick_prior import ADD_LOG_WEIGHT
 from bnpframe.samplers.arrays import Base, Clusters
@@ -209,7 +209,7 @@ class Pooled:
         harness.add_urn(plan, bnp.prior("dp", alpha=1.0))
         adaptation.declare(plan, self.size)
         collapsed_hmc.declare(plan, self.size, over_rows)
-        state = initial_state(plan, self.rng)
+        state = work_arrays(plan)
         self.base = Base(*(plan[name].value for name in Base._fields))
         self.pool = collapsed_hmc.PooledUnits(*(state[name] for name in collapsed_hmc.PooledUnits._fields))
         self.point = collapsed_hmc.PhasePoint(*(state[name] for name in collapsed_hmc.PhasePoint._fields))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.chain import Chain, Schedule
-from ...engine.plan import Record, State, Variable
+from ...engine.plan import Record, State, Variable, state_variables
 from ...engine.run import Run
 from ...engine.scheduler import Sweep
 from ...engine.trace import Trace
@@ -83,7 +83,7 @@ def _checked(arrays: State, name: str, shape: tuple[int, ...], dtype: np.dtype) 
 
 
 def _decode_chain(tree: Tree, sweep: Sweep) -> Chain | None:
-    declared = {name: variable for name, variable in sweep.variables.items() if variable.mutable}
+    declared = state_variables(sweep.plan)
     saved = {name: array for name, array in tree["arrays"].items() if name in declared}
     reported = {record.variable.name for record in sweep.records.values()} & set(declared)
     if not reported <= set(saved) or not all(_fits(array, declared[name]) for name, array in saved.items()):

@@ -36,16 +36,23 @@ AFFORDABLE_UNITS = 2000
 LEAST_FREQUENCY = 1 / 64
 """The moves also measure the overlap, so they must never stop altogether. A tuning choice, not derived."""
 
+COSTLY_UNITS, LEAST_CAP = 10_000, 0.1
+"""Beyond this many units the moves thin out even where clusters overlap, to one pass in ten. They then cost about as
+much as the rest of a sweep, and a default run still makes a thousand. Tuning choices, not derived.
+"""
+
 
 class Tuning(NamedTuple):
     overlap: Array
     step_size: Array
     adapted: Array
     least_frequency: float
+    most_frequency: float
 
 
 def declare(plan: Plan, n_units: int) -> None:
     plan.constant(least_frequency=max((AFFORDABLE_UNITS / n_units) ** 3, LEAST_FREQUENCY))
+    plan.constant(most_frequency=max(COSTLY_UNITS / n_units, LEAST_CAP))
     plan.state(overlap=np.array([MUCH_OVERLAP]), step_size=np.array([MOST_STEP]), adapted=np.zeros(1, np.int64))
     plan.step(end_adaptation, Phase.KEEP)
 
@@ -53,7 +60,8 @@ def declare(plan: Plan, n_units: int) -> None:
 @inlined
 def is_due(rng: Rng, tuning: Tuning) -> bool:
     """Whether to make the move in this pass. Once adapted, the chance does not depend on the state."""
-    return rng.random() < max((tuning.overlap[0] / MUCH_OVERLAP) ** 3, tuning.least_frequency)
+    wanted = max((tuning.overlap[0] / MUCH_OVERLAP) ** 3, tuning.least_frequency)
+    return rng.random() < min(wanted, tuning.most_frequency)
 
 
 @inlined

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine.jit import bare
-from ...engine.plan import Phase, Plan
+from ...engine.plan import Phase, Plan, scratch
 from ...engine.simd import SINGLES
 from ..arrays import Array, Base, Clusters, Rng
 from ..linalg import copy, fill
@@ -90,15 +90,15 @@ class PhasePoint(NamedTuple):
 def declare(plan: Plan, n_units: int, over_rows: bool = False) -> None:
     q = plan["atoms"].value.shape[1]
     n_features = len(plan["features"].value)
-    pool = np.zeros((n_features, padded(n_units)))
-    scores = np.zeros((MOST_CLUSTERS, n_features + 1))
-    table = np.zeros((MOST_CLUSTERS + 2, padded(SPAN)))
-    position = np.zeros((MOST_CLUSTERS, ATOM + q))
-    plan.state(pool_members=np.zeros(n_units + 1, np.int64), first_members=np.zeros(MOST_CLUSTERS, np.int64))
-    plan.state(pool=pool, scores=scores, pool_table=table, choices=np.zeros(n_units))
-    plan.state(single_pool=pool.astype("f4"), single_scores=scores.astype("f4"), single_table=table.astype("f4"))
-    plan.state(single_errors=table[: MOST_CLUSTERS * (over_rows and q > FEW_COLUMNS)].astype("f4"))
-    plan.state(position=position, momentum=position, expected=scores, metric=np.zeros((q + 1, q)))
+    pool = (n_features, padded(n_units))
+    scores = (MOST_CLUSTERS, n_features + 1)
+    table = (MOST_CLUSTERS + 2, padded(SPAN))
+    errors = (MOST_CLUSTERS * (over_rows and q > FEW_COLUMNS), padded(SPAN))
+    position = (MOST_CLUSTERS, ATOM + q)
+    scratch(plan, np.int64, pool_members=(n_units + 1,), first_members=(MOST_CLUSTERS,))
+    scratch(plan, float, pool=pool, scores=scores, pool_table=table, choices=(n_units,))
+    scratch(plan, np.float32, single_pool=pool, single_scores=scores, single_table=table, single_errors=errors)
+    scratch(plan, float, position=position, momentum=position, expected=scores, metric=(q + 1, q))
     plan.step(move_clusters, Phase.EFFECTS)
 
 

@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine.jit import bare, inlined
-from ...engine.plan import Phase, Plan
+from ...engine.plan import Phase, Plan, scratch
 from ..arrays import Array, Base, Clusters, Rng
 from ..variates import below
 from .adaptation import Tuning, is_due
@@ -46,7 +46,7 @@ class SmallClusters(NamedTuple):
 
 
 def declare(plan: Plan, n_units: int) -> None:
-    plan.state(small_members=np.zeros(n_units + 1, np.int64))
+    scratch(plan, np.int64, small_members=(n_units + 1,))
     plan.state(slot_scores=np.zeros((len(plan["sizes"].value), len(plan["features"].value))), grows=True)
     plan.step(transfer_units, Phase.EFFECTS)
 

@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine.jit import bare, vectorized
-from ...engine.plan import Phase, Plan
+from ...engine.plan import Phase, Plan, scratch
 from ..arrays import Array, Base, Clusters, Rng
 from ..linalg import copy, fill
 from ..special import quick_exp
@@ -69,7 +69,8 @@ def mean_attempts(n_units: int) -> float:
 def declare(plan: Plan, n_units: int) -> None:
     n_features = len(plan["features"].value)
     plan.constant(attempts=mean_attempts(n_units))
-    plan.state(members=np.zeros(n_units + 1, np.int64), sides=np.zeros(n_units + 1, np.int8))
+    scratch(plan, np.int64, members=(n_units + 1,))
+    scratch(plan, np.int8, sides=(n_units + 1,))
     plan.state(side_stats=np.zeros((STATS, n_features)), batch=np.zeros((n_features + 2, BATCH)))
     plan.state(side_atoms=np.zeros((BOTH + 1, plan["atoms"].value.shape[1])), side_variances=np.zeros(BOTH + 1))
     plan.step(split_or_merge, Phase.EFFECTS)
