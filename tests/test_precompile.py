@@ -16,7 +16,7 @@ print(*{found.data["dispatcher"].__name__ for _, found in recorder.buffer})
 
 
 def test_after_precompile_a_new_combination_compiles_nothing(monkeypatch):
-    installed = {"prior": ["nig"], "kernel": ["laplace"], "link": ["identity"], "coef": ["normal"]}
+    installed = {"prior": ["nig"], "kernel": ["laplace"], "link": ["identity"], "coef": ["normal"], "transform": []}
     monkeypatch.setattr(registry, "names", installed.get)
     assert any(bnp.precompile().rglob("*.bin"))
     done = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True, check=True)

@@ -14,6 +14,9 @@ from .plugin import Plugin
 MOST_TERMS = 1_000_000
 """Of a sum over a law's probabilities."""
 
+LAST_SUMMED = 6.0
+"""The greatest eta whose moments are summed. A new unit's quadrature reaches far beyond any count in the data."""
+
 NEGLIGIBLE = 1e-12
 """The probability that such a sum may leave out."""
 
@@ -35,7 +38,28 @@ class CountKernel(Plugin):
         return 1 - below if upper else below
 
     def moments(self, eta: np.ndarray, **parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and the variance."""
+        """The mean and the variance.
+
+        Above an eta of 6, where sums grow long, they go on from those at 5 and 6: the log of the mean in a straight
+        line, and the variance as a mean + b mean^2. That is exact for Poisson mixtures, with or without extra zeros.
+        """
+        mean, variance, far = np.empty(len(eta)), np.empty(len(eta)), eta > LAST_SUMMED
+        near = {name: values[~far] for name, values in parameters.items()}
+        mean[~far], variance[~far] = self._summed_moments(eta[~far], near)
+        if far.any():
+            options = np.column_stack([np.zeros(len(eta)), *parameters.values()])[far]
+            distinct, place = np.unique(options, axis=0, return_inverse=True)
+            named = dict(zip(parameters, distinct.T[1:], strict=True))
+            (low, low_variance), (high, high_variance) = (
+                np.array(self._summed_moments(np.full(len(distinct), at), named))[:, place.ravel()]
+                for at in (LAST_SUMMED - 1, LAST_SUMMED)
+            )
+            growth = np.maximum(high_variance / high - low_variance / low, 0) / np.maximum(high - low, 1e-12)
+            mean[far] = high * np.exp(np.minimum(np.log(high / low) * (eta[far] - LAST_SUMMED), 300))
+            variance[far] = mean[far] * (high_variance / high + growth * (mean[far] - high))
+        return mean, variance
+
+    def _summed_moments(self, eta: np.ndarray, parameters: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
         _, _, first, second = self._sum(np.full(len(eta), math.inf), np.ones(len(eta)), eta, parameters)
         return first, second - first**2
 
@@ -44,7 +68,8 @@ class CountKernel(Plugin):
         return self._sum(np.full(len(eta), math.inf), rng.random(len(eta)), eta, parameters)[0]
 
     def _sum(self, last: np.ndarray, level: np.ndarray, eta: np.ndarray, parameters: dict[str, Any]) -> np.ndarray:
-        options = np.array([parameters[name] for name in self.parameters()], dtype=float).reshape(-1, len(eta))
+        names = self.parameters()
+        options = np.array([parameters[name] for name in names], dtype=float).reshape(len(names), len(eta))
         sums = np.zeros((4, len(eta)))
         arrays = (np.array(each, dtype=float, order="C") for each in (last, level, eta, options.T))
         if not call(_sum_probabilities, log_pmf(self), *arrays, sums):

@@ -39,7 +39,7 @@ class Term:
     @cached_property
     def standardizer(self) -> np.ndarray:
         """`on @ standardizer` has the intercept, and then columns with mean 0 and sd 1."""
-        return self._resolved.value("standardizer", self._standardize)
+        return self._resolved.value("standardizer", self._standardize, before=self._standardize)
 
     def _standardize(self) -> np.ndarray:
         means, sds = self.on.mean(axis=0), self.on.std(axis=0)

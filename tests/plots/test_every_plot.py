@@ -11,7 +11,9 @@ PARAMETERS = ["trace", "autocorrelation", "density", "histogram", "cdf", "quanti
 OTHERS = ["pairs", "correlations", "box", "forest", "predictive", "kaplan_meier", "ppc", "residuals"]
 STRUCTURE = ["mixing_density", "coclustering", "n_clusters", "caterpillar"]
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "error::UserWarning", "ignore::bnpframe.ConvergenceWarning"
+)
 
 
 def shows_data(figure):

@@ -10,6 +10,7 @@ from scipy import special, stats
 from statsmodels.genmod import families
 
 import bnpframe as bnp
+from bnpframe.sdk import CountKernel
 
 RUN = {"draws": 1000, "burn": 200}
 
@@ -153,3 +154,10 @@ def test_the_other_plots_and_the_report(poisson, trials, tmp_path):
 def test_refusals(data, formula, arguments, message):
     with pytest.raises(bnp.BnpframeError, match=message):
         bnp.Model(formula, data, **arguments)
+
+
+def test_summed_moments_go_on_past_the_counts_that_can_be_summed():
+    kernel, eta, shape = bnp.kernel("negative_binomial"), np.array([-3, 2, 5.9, 6.1, 25]), np.array([1, 2, 3, 0.7, 5])
+    mean, variance = CountKernel.moments(kernel, eta, shape=shape)
+    np.testing.assert_allclose(mean, np.exp(eta), rtol=1e-6)
+    np.testing.assert_allclose(variance, np.exp(eta) + np.exp(2 * eta) / shape, rtol=1e-5)

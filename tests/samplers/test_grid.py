@@ -42,11 +42,11 @@ def fit_for(bar, prior):
     return bar.replace("(x |", "(0 + x |") if isinstance(bnp.prior(prior), CellPrior) else bar
 
 
-def assert_recovered(model):
+def assert_recovered(model, latent=False):
     result = oracle.fit(model, draws=100, chains=1, burn=100)
     assert all(np.isfinite(draws).all() for draws in result.posterior.values())
     # Where weights depend on x the coefficient is only part of its effect, so read the predictive distribution.
-    assert result.contrast("x", 1, -1, others="mean")["upper"] < 0
+    assert result.contrast("x", 1, -1, others="mean", latent=latent)["upper"] < 0
 
 
 @pytest.mark.parametrize(("prior", "link", "bar"), cells(NAMES["prior"], NAMES["link"], BARS))
@@ -80,4 +80,6 @@ def test_priors_counts_and_trials(prior, kernel, bar):
     data, latent = planted()
     data["y"] = np.random.default_rng(1).binomial(20, 1 / (1 + np.exp(1 - latent)))
     formula = f"{'y' if kernel else 'cbind(y, 20 - y)'} ~ x{fit_for(bar, prior)}"
-    assert_recovered(bnp.Model(formula, data, prior=prior, **({"kernel": kernel} if kernel else {"link": "logit"})))
+    model = bnp.Model(formula, data, prior=prior, **({"kernel": kernel} if kernel else {"link": "logit"}))
+    # A few clusters say little of T, and a new group's mean count grows as exp(T / 2). So read its log.
+    assert_recovered(model, latent=bool(kernel) and "x |" in bar)
