@@ -7,6 +7,7 @@ import math
 import numbers
 import re
 import textwrap
+import unicodedata
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
@@ -14,14 +15,26 @@ from typing import Any
 import pandas as pd
 
 WIDTH = 100
+LATEX_WIDTH, LATEX_LABEL, LATEX_LINES = 78, 24, 45
+"""In small type on an article's page: the characters in a line and in a label's line, and the lines."""
 
 # Columns in the row's own units. They share its number of decimals, which its "sd" settles.
 _IN_ROW_UNITS = re.compile(r"mean|sd|median|min|max|estimate|lower|upper|[\d.]+%")
 _FIXED_DECIMALS = {"R-hat": 3, "ESS": 0, "P(>0)": 3}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
+_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+_MATH = {  # pdfLaTeX stops at these characters
+    unicodedata.lookup(
+        f"GREEK {'SMALL' if name.islower() else 'CAPITAL'} LETTER {name.upper().replace('MBD', 'MD')}"
+    ): name
+    for name in f"{_GREEK} {_CAPITALS}".split()
+} | {"≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "∞": "infty"}
 _LATEX = str.maketrans(
     {c: f"\\{c}" for c in "&%$#_{}"}
     | {c: f"{{{c}}}" for c in "[]*"}  # After a line break, these would be read as its options.
+    | {c: f"$\\{name}$" for c, name in _MATH.items()}
+    | {"\N{MINUS SIGN}": "$-$"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}", "\n": " "}
 )
@@ -71,15 +84,17 @@ class Summary:
         return "\n".join([*parts, *(f"<p>{_html(note)}</p>" for note in self.notes), "</div>"])
 
     def as_latex(self) -> str:
-        """A LaTeX fragment that needs no package."""
-        parts = [r"\begin{center}", rf"\textbf{{{_latex(self.title)}}}"]
+        """A LaTeX fragment that needs no package. A table too wide or too long for the page continues below."""
+        parts = [
+            r"\begin{center}",
+            rf"\textbf{{{_latex(self.title)}}}",
+            r"\par\footnotesize\setlength{\tabcolsep}{3pt}",
+        ]
         if self.facts:
             parts += [r"\par\medskip", r"\begin{tabular}{lp{0.65\linewidth}}"]
-            parts += [*(rf"{_latex(label)} & {_latex(value)} \\" for label, value in self.facts), r"\end{tabular}"]
+            parts += [*(rf"{_latex(label)} & {_breakable(value)} \\" for label, value in self.facts), r"\end{tabular}"]
         for title, frame in printed_tables(self).items():
-            header, *body = (" & ".join(map(_latex, row)) + r" \\" for row in _cells(title, frame))
-            parts += [r"\par\medskip", rf"\begin{{tabular}}{{l{'r' * frame.shape[1]}}}"]
-            parts += [r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}"]
+            parts += _latex_tables(_cells(title, frame))
         return "\n".join([*parts, r"\end{center}", *(rf"\noindent {_latex(note)}\par" for note in self.notes)])
 
     def as_csv(self) -> str:
@@ -193,12 +208,12 @@ def _widths(rows: list[list[str]]) -> list[int]:
     return [max(map(len, column)) for column in zip(*rows, strict=True)]
 
 
-def _text_blocks(rows: list[list[str]]) -> list[list[list[str]]]:
+def _text_blocks(rows: list[list[str]], page: int = WIDTH, label: int = WIDTH // 3) -> list[list[list[str]]]:
     """Split a table by columns into blocks that fit the page, each with the row labels."""
     rows = [[" ".join(cell.splitlines()) for cell in row] for row in rows]
     first, *widths = _widths(rows)
     # Very long labels would leave room for one column a block, so they may overhang instead.
-    room = WIDTH - min(first, WIDTH // 3)
+    room = page - min(first, label)
     starts, used = [1], 0
     for i, width in enumerate(widths, start=1):
         if used and used + width + 2 > room:
@@ -258,6 +273,25 @@ def _html_row(row: list[str], tag: str) -> str:
 
 def _latex(text: str) -> str:
     return f"$-${text[1:]}" if text.startswith("-") and _NUMBER.fullmatch(text) else text.translate(_LATEX)
+
+
+def _breakable(text: str) -> str:
+    """LaTeX breaks a line at spaces only, and a label may have none."""
+    pieces = re.sub(r"\S{16,}", lambda word: "\0".join(re.findall(r"[^\W_]{1,12}[\W_]?|.", word[0])), text)
+    return r"\allowbreak{}".join(map(_latex, pieces.split("\0")))
+
+
+def _latex_tables(rows: list[list[str]]) -> list[str]:
+    wraps, parts = _widths(rows)[0] > LATEX_LABEL, []
+    first = rf"p{{{LATEX_LABEL / 2:g}em}}" if wraps else "l"
+    label = (lambda text: rf"\raggedright {_breakable(text)}") if wraps else _latex
+    for block in _text_blocks(rows, LATEX_WIDTH, LATEX_LABEL):
+        header, *body = (" & ".join([label(row[0]), *map(_latex, row[1:])]) + r" \\" for row in block)
+        length = LATEX_LINES // math.ceil(_widths(rows)[0] / LATEX_LABEL or 1) or 1
+        for start in range(0, len(body) or 1, length):
+            parts += [r"\par\medskip", rf"\begin{{tabular}}{{{first}{'r' * (len(block[0]) - 1)}}}"]
+            parts += [r"\hline", header, r"\hline", *body[start : start + length], r"\hline", r"\end{tabular}"]
+    return parts
 
 
 def _inert(cell: Any) -> Any:
