@@ -51,7 +51,7 @@ class Results(Answers):
         save(self._fit, self.posterior, path)
 
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained HTML file with the model, the data's summary, the estimates, plots and code."""
+        """Write the answer, plots, model and checks as .html or .docx, or the tables alone as .xlsx or .tex."""
         from .views.report import write
 
         write(self, path)

@@ -84,8 +84,8 @@ def work_out(fit: Fit, chosen: list[Change], functional: Functional, data: Any, 
     return effects
 
 
-def for_summary(fit: Fit) -> AverageEffects:
-    functional, encoder = read_functional(fit.model.response, None, None, None, False), fit.spec.encoder
+def for_summary(fit: Fit, what: str | None = None, y: float | None = None, q: float | None = None) -> AverageEffects:
+    functional, encoder = read_functional(fit.model.response, what, y, q, False), fit.spec.encoder
     many = {name for name, kind in encoder.covariates.items() if kind == "factor"}
     many = {name for name in many if encoder.table[name].nunique() > MOST_LEVELS}
     chosen = [each for each in changes(fit, None, functional.stepwise) if each.covariate not in many]

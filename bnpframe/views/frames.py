@@ -65,3 +65,8 @@ def convergence(result: Answers) -> pd.DataFrame:
     table = result.diagnostics()[list(names)].rename(columns=names)
     table.attrs["decimals"] = {"tail ESS": 0, "CUSUM": 2}
     return table
+
+
+def plain_effects(table: pd.DataFrame) -> pd.DataFrame:
+    """`average_effects` under the names that a summary uses."""
+    return table.rename(columns={"p_positive": "P(>0)", "r_hat": "R-hat", "ess": "ESS"})

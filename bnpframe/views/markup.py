@@ -49,6 +49,14 @@ def facts_html(facts: Iterable[tuple[str, str]]) -> str:
     return f'<dl class="facts">{items}</dl>'
 
 
+def aside_html(text: str) -> str:
+    return f'<p class="aside">{escape(text)}</p>'
+
+
+def sentences_html(sentences: Iterable[str]) -> str:
+    return f'<div class="answer">{"".join(f"<p>{escape(sentence)}</p>" for sentence in sentences)}</div>'
+
+
 def notice_html(text: str, kind: str) -> str:
     """`kind` is good, warning or error."""
     return f'<p class="notice {kind}" role="{"alert" if kind == "error" else "status"}">{escape(text)}</p>'
@@ -61,14 +69,18 @@ def figure_bytes(figure: "Figure", kind: str = "png", dpi: int = DPI) -> bytes:
     return buffer.getvalue()
 
 
+def release(figure: "Figure") -> None:
+    if figure.canvas.manager is not None:
+        from matplotlib import pyplot
+
+        pyplot.close(figure)
+
+
 def image_html(figure: "Figure", description: str) -> str:
     """The figure as an image. One that pyplot holds is closed."""
     try:
         data = base64.b64encode(figure_bytes(figure)).decode()
     finally:
-        if figure.canvas.manager is not None:
-            from matplotlib import pyplot
-
-            pyplot.close(figure)
+        release(figure)
     width = round(figure.get_figwidth() * 108)
     return f'<img class="figure" width="{width}" alt="{escape(description)}" src="data:image/png;base64,{data}">'

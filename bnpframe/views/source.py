@@ -75,9 +75,16 @@ def _prior(formula: str, priors: Mapping[str, Any]) -> Any:
     return priors or "normal"
 
 
+def run_settings(result: Answers) -> dict[str, Any]:
+    """The arguments of `Model.fit` that give the same draws."""
+    run = result._fit.run
+    lengths = {"draws": run.draws, "burn": run.schedule.burn, "thin": run.schedule.thin}
+    return lengths | {"chains": len(run.chains), "seed": run.seed}
+
+
 def fit_lines(result: Answers, name: str = "result") -> list[str]:
     """Statements that make the fit from `data`. A run that was stopped or extended equals one run of its length."""
-    spec, run, formula = result._fit.spec, result._fit.run, result._fit.spec.encoder.formula
+    spec, formula = result._fit.spec, result._fit.spec.encoder.formula
     choices = spec.choices
     given = {"prior": _prior(formula, choices.priors), "kernel": choices.kernel, "link": choices.link}
     given |= {"coef": choices.coef, "sigma": choices.sigma, "weights": spec.encoder.weights, "missing": spec.missing}
@@ -91,11 +98,10 @@ def fit_lines(result: Answers, name: str = "result") -> list[str]:
     plugins = [*choices.priors.values(), choices.kernel, choices.link, choices.coef]
     own = [type(plugin).__name__ for plugin in plugins if registry.entry_of(type(plugin)) is None]
     own += [name for name in spec.context if name not in result._fit.spec.encoder.data]
-    settings = {"draws": run.draws, "burn": run.schedule.burn, "thin": run.schedule.thin, "chains": len(run.chains)}
     return [
         *([f"# Define these as the original script did: {', '.join(dict.fromkeys(own))}"] if own else []),
         call("model = bnp.Model", formula, Name("data"), **options),
-        call(f"{name} = model.fit", **settings, seed=run.seed),
+        call(f"{name} = model.fit", **run_settings(result)),
         f"print({name}.summary())",
     ]
 

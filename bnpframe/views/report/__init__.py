@@ -1,5 +1,6 @@
-"""One self-contained HTML file about a fit."""
+"""One self-contained file about a fit."""
 
-from .page import render, write
+from .files import FORMATS, check_suffix, write
+from .page import render
 
-__all__ = ["render", "write"]
+__all__ = ["FORMATS", "check_suffix", "render", "write"]

@@ -1,16 +1,13 @@
-"""The report's page: its head, its contents list and its file."""
+"""The report's page: its head and its contents list."""
 
-import os
 from collections.abc import Sequence
 from html import escape
 from importlib.resources import files
-from pathlib import Path
 
 from ..._version import __version__
 from ...answers.answers import Answers
-from ...errors import BnpframeError
-from ...io.retrying import patiently
 from ..markup import stylesheet
+from ..plots.selection import checks, pictures
 from . import sections
 
 # Whatever the data hold, the reader's browser runs nothing and fetches nothing.
@@ -21,12 +18,13 @@ def render(result: Answers, data_lines: Sequence[str] | None = None) -> str:
     """The report. `data_lines` are statements that make `data`, if the caller knows where it came from."""
     summary = result.summary()
     parts = {
+        "Answer": sections.answer(result),
+        "Plots": sections.plots(pictures(result)),
         "Model": sections.model(result, summary),
-        "Data": sections.data(result),
         "Estimates": sections.estimates(summary),
+        "Data": sections.data(result),
         "Convergence": sections.convergence(result, summary),
-        "Fit": sections.fit(result),
-        "Plots": sections.plots(result),
+        "Fit": sections.fit(result) + sections.plots(checks(result)),
         "Code": sections.code(result, data_lines),
     }
     links = "".join(f'<a href="#{title.lower()}">{title}</a>' for title in parts)
@@ -46,23 +44,9 @@ def render(result: Answers, data_lines: Sequence[str] | None = None) -> str:
 </head>
 <body>
 <header><p class="aside">{escape(summary.title)}</p><h1>{formula}</h1>
-{sections.verdict(result, summary)}{sections.cautions(result)}<nav>{links}</nav></header>
+<nav>{links}</nav></header>
 <main>{body}</main>
 <footer class="aside">Made with bnpframe {__version__}. Its models follow Karabatsos (2015).</footer>
 </body>
 </html>
 """
-
-
-def write(result: Answers, path: str | os.PathLike[str], data_lines: Sequence[str] | None = None) -> None:
-    if not isinstance(path, str | os.PathLike):
-        raise BnpframeError(f"report takes a file's path, such as 'report.html', not a {type(path).__name__}.")
-    target = Path(path).expanduser()
-    if target.is_dir() or not target.parent.is_dir():
-        why = "it is a folder" if target.is_dir() else f"there is no folder {str(target.parent)!r}"
-        raise BnpframeError(f"Cannot write the report to {str(target)!r}: {why}.")
-    page = render(result, data_lines)
-    try:
-        patiently(lambda: target.write_text(page, encoding="utf-8"))
-    except OSError as error:
-        raise BnpframeError(f"Cannot write the report to {str(target)!r}: {error.strerror}.") from None

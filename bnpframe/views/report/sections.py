@@ -10,12 +10,15 @@ from ..._version import __version__
 from ...answers.answers import Answers
 from ...errors import BnpframeError
 from ...formula import parse
+from ...io.documents import journal_cells
 from ...io.summary import Summary, printed_tables
 from ...io.tables.describing import describe
 from .. import frames, source
-from ..markup import facts_html, image_html, notice_html, table_html
+from ..advice import advise
+from ..markup import aside_html, cells_html, facts_html, image_html, notice_html, sentences_html, table_html
 from ..mathml import equations_html
-from ..notices import reword
+from ..plots.selection import Captioned
+from . import answer as answers
 
 MOST_ROWS_NAMED = 30
 MOST_LINES = 5000
@@ -27,19 +30,36 @@ _PHRASES = {
     r"from result\.(average_)?effects\(\)": "from the plots",
     r"raise burn=": "lengthen the burn-in",
     r"Call result\.extend\((\d+)\)": r"Draw about \1 more",
+    r" with result\.extend\(\)": "",
+    r"result\.average_effects\(\)": "the table of average effects",
+    r"result\.(plot\.)?effects\(\)": "the plots",
+    r"\b(link|kernel|prior)='(\w+)'": r"the \2 \1",
+    r"\bwhat='(\w+)'": r"the \1",
 }
 
 
+def for_reader(text: str) -> str:
+    """A note for someone who has the report, but not the fit."""
+    return advise(text, _PHRASES, lambda name, value: None, "use")
+
+
 def _aside(text: str) -> str:
-    return f'<p class="aside">{escape(reword(text, _PHRASES))}</p>'
+    return aside_html(for_reader(text))
 
 
 def verdict(result: Answers, summary: Summary) -> str:
-    return notice_html(reword(summary.notes[0], _PHRASES), "good" if result.converged else "warning")
+    return notice_html(for_reader(summary.notes[0]), "good" if result.converged else "warning")
 
 
-def cautions(result: Answers) -> str:
-    return "".join(notice_html(text, "warning") for text in result._cautions)
+def answer(result: Answers) -> str:
+    found = answers.answer(result)
+    parts = [sentences_html(found.sentences)]
+    parts.append(notice_html(for_reader(found.trust), "good" if found.trusted else "warning"))
+    parts += [notice_html(for_reader(text), "warning") for text in found.cautions]
+    for title, table in found.tables.items():
+        header, *rows = journal_cells(title, table.head(MOST_LINES))
+        parts += [cells_html(header, rows), aside_html(table.attrs["note"])]
+    return "".join(parts)
 
 
 def model(result: Answers, summary: Summary) -> str:
@@ -93,15 +113,13 @@ def fit(result: Answers) -> str:
         return notice_html(f"The fit statistics cannot be worked out. {error}", "warning")
 
 
-def plots(result: Answers) -> str:
-    from ..plots.selection import suitable
-
+def plots(chosen: list[Captioned]) -> str:
     parts = []
-    for caption, make in suitable(result):
+    for caption, make in chosen:
         try:
             shown = image_html(make(), caption)
         except BnpframeError as error:
-            shown = notice_html(f"This plot cannot be drawn. {error}", "warning")
+            shown = notice_html(for_reader(f"This plot cannot be drawn. {error}"), "warning")
         parts.append(f"<figure>{shown}<figcaption>{escape(caption)}</figcaption></figure>")
     return "\n".join(parts)
 
