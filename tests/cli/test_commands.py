@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -210,3 +211,18 @@ def test_a_bounded_response_is_predicted_within_its_limit(run):
         for flags in ([], ["--latent"])
     )
     assert latent.min() < 0 <= recorded.min()
+
+
+def test_average_effects(run, saved):
+    shown = json.loads(run("effects", saved, "bmi", "--average", "--by", "type", "--format", "json").stdout)
+    expected = bnp.load(saved).average_effects("bmi", by="type")
+    assert [(row["covariate"], row["type"]) for row in shown] == expected.index.tolist()
+    assert [row["estimate"] for row in shown] == pytest.approx(expected["estimate"].tolist())
+    for idle in (["--by", "type"], ["--average", "--others", "zero"]):
+        assert run("effects", saved, *idle).exit_code == 2
+
+
+def test_a_report_s_suffix_is_its_format(run, saved):
+    assert run("report", saved, "--out", "tables.xlsx").exit_code == 0 and zipfile.is_zipfile("tables.xlsx")
+    refused = run("report", saved, "--out", "report.pdf")
+    assert refused.exit_code == 1 and ".docx" in refused.stderr and not Path("report.pdf").exists()

@@ -59,6 +59,21 @@ def _print_prediction(dataset: "xr.Dataset", form: str) -> None:
     print_table(tidy(dataset), form)
 
 
+def _print_averages(
+    result: "Results", names: tuple[str, ...], by: tuple[str, ...], form: str, options: dict[str, Any]
+) -> None:
+    from .output import print_table
+
+    source = click.get_current_context().get_parameter_source
+    for name in ("others", "weight", "latent"):
+        if source(name) is not click.core.ParameterSource.DEFAULT:
+            raise click.UsageError(f"--{name} has no part in --average.")
+    asked = {name: options[name] for name in ("what", "q", "y", "level")}
+    table = result.average_effects(list(names) or None, by=list(by) or None, **asked)
+    click.echo(table.attrs["note"], err=True)
+    print_table(table.reset_index(), form)
+
+
 @click.command(short_help="Print a saved fit's summary.")
 @arguments.fit_file
 @arguments.output_format
@@ -112,18 +127,25 @@ def predict(saved: str, data: str | None, read: tuple[str, ...], form: str, **op
     show_default=True,
     help="How to treat the remaining covariates.",
 )
-def effects(saved: str, focal: tuple[str, ...], form: str, **options: Any) -> None:
+@click.option("--average", is_flag=True, help="Give each covariate's effect, averaged over the rows.")
+@click.option("--by", metavar="COLUMN", multiple=True, help="With --average: in each of this column's subgroups.")
+def effects(saved: str, focal: tuple[str, ...], average: bool, by: tuple[str, ...], form: str, **options: Any) -> None:
     """Predict as some covariates vary. VALUES are a list or start:step:stop; a name alone spans its data.
 
     \b
     Examples:
+      bnpframe effects fit.nc --average
       bnpframe effects fit.nc IQ
       bnpframe effects fit.nc IQ=6:1:16 SES=10,50 --q 0.1,0.5,0.9
       bnpframe effects fit.nc sex --what survival --y 0:365:3650 --others marginal
     """
     from ..grids import focal_values
 
+    if by and not average:
+        raise click.UsageError("--by needs --average.")
     result = _in_labels(saved)
+    if average:
+        return _print_averages(result, focal, by, form, options)
     data, grid = result.model.data, {}
     for item in focal:
         # A column's own name may hold "=".
@@ -156,26 +178,28 @@ def compare(saved: tuple[str, ...], form: str) -> None:
     print_table(table.reset_index(), form)
 
 
-@click.command(short_help="Write a saved fit's HTML report.")
+@click.command(short_help="Write a saved fit's report.")
 @arguments.fit_file
 @click.option("--out", metavar="REPORT.html", type=arguments.NEW_FILE, required=True, help="The file to write.")
 @arguments.force
 def report(saved: str, out: Path, force: bool) -> None:
-    """Write one self-contained HTML file with a fit's model, data, estimates, checks, plots and code.
+    """Write a fit's answer, plots, model and checks as .html or .docx, or its tables alone as .xlsx or .tex.
 
     \b
-    Example:
+    Examples:
       bnpframe report fit.nc --out report.html
+      bnpframe report fit.nc --out tables.xlsx
     """
     import matplotlib
 
-    from ...views.report import write
+    from ...views.report import check_suffix, write
     from ...views.source import saved_data_line
 
     if out.exists() and out.samefile(saved):
         raise bnp.BnpframeError(
             f"The report would replace the fit {saved!r}. Choose another name, such as report.html."
         )
+    check_suffix(out)
     arguments.check_new_file(out, force)
     matplotlib.use("Agg")
     write(bnp.load(saved), out, [saved_data_line(Path(saved).name)])
