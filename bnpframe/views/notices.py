@@ -1,9 +1,8 @@
-"""Warnings and messages for people who are not at a Python prompt."""
+"""Warnings for people who are not at a Python prompt."""
 
-import re
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -37,10 +36,3 @@ def listening(listener: Callable[[Warning], None]) -> Iterator[None]:
         yield
     finally:
         _thread.listener = outer
-
-
-def reword(text: str, phrases: Mapping[str, str]) -> str:
-    """Replace advice in Python, found by regular expressions, with the same advice in another interface's terms."""
-    for pattern, replacement in phrases.items():
-        text = re.sub(pattern, replacement, text)
-    return text

@@ -70,11 +70,17 @@ class User:
         self.page.locator(where).filter(has_text=text).first.wait_for(state="attached")
         return self.page.locator(where).first.text_content()
 
+    def _id(self, id):
+        """A star stands for what a form belongs to, such as a fit or a column."""
+        start, star, end = id.partition("*")
+        return self.page.locator(f"[id^={start}][id$={end}]").get_attribute("id") if star else id
+
     def choose(self, id, value):
-        self.page.select_option(f"#{id}", value)
+        self.page.select_option(f"#{self._id(id)}", value)
 
     def pick(self, id, *values):
         """From a list that allows several."""
+        id = self._id(id)
         for value in values:
             self.page.wait_for_function(
                 "([id, value]) => value in (document.getElementById(id)?.selectize?.options ?? {})", arg=[id, value]
@@ -87,17 +93,85 @@ class User:
         self.page.locator(f"#{id} + .selectize-control .item", has_text=value).locator(".remove").click()
 
     def type(self, id, text):
-        self.page.fill(f"#{id}", text)
+        self.page.fill(f"#{(id := self._id(id))}", text)
         self.page.locator(f"#{id}").blur()
 
     def press(self, id):
-        self.page.click(f"#{id}")
+        self._activate(self.page.locator(f"#{id}"))
 
-    def view(self, name):
-        self.page.locator("#view").get_by_text(name, exact=True).click()
+    def view(self, name, among="view"):
+        self.page.locator(f"#{among}").get_by_text(name, exact=True).click()
+
+    def upload(self, id, path):
+        self.page.set_input_files(f"#{id}", path)
+
+    def sample(self, draws, burn="20"):
+        for name, value in {"draws": draws, "burn": burn, "chains": "2", "seed": "7"}.items():
+            self.type(f"sampling_{name}", value)
+
+    def has_formula(self, text):
+        self.page.wait_for_function("text => document.getElementById('formula_text')?.value === text", arg=text)
+
+    def _activate(self, control):
+        control.click()
 
     def download(self, where, label, folder):
         with self.page.expect_download() as pending:
-            self.page.locator(f"{where} button.download", has_text=label).first.click()
+            self._activate(self.page.locator(f"{where} button.download", has_text=label).first)
         pending.value.save_as(path := folder / pending.value.suggested_filename)
         return path
+
+
+class Typist(User):
+    """A user with no mouse."""
+
+    def _until(self, control, test, key):
+        control.wait_for(state="attached")
+        for _ in range(200):
+            if control.evaluate(test):
+                return
+            self.page.keyboard.press(key)
+        raise AssertionError(f"The {key} key never leads to {control}")
+
+    def _reach(self, control):
+        control.wait_for()
+        behind = control.evaluate("c => c.compareDocumentPosition(document.activeElement) & 4")
+        self._until(control, "c => c === document.activeElement", "Shift+Tab" if behind else "Tab")
+
+    def _activate(self, control):
+        self._reach(control)
+        self.page.keyboard.press("Enter")
+
+    def tab(self, name):
+        self._reach(self.page.locator(".navbar a.active"))
+        self._until(self.page.locator(f".navbar a[data-value='{name}']"), "c => c.matches('.active')", "ArrowRight")
+
+    def choose(self, id, value):
+        """By typing the start of its label."""
+        label = self.page.locator(f"#{id} option[value='{value}']").text_content()
+        self._reach(self.page.locator(f"#{id}"))
+        self.page.keyboard.type(label)
+
+    def pick(self, id, *values):
+        for value in values:
+            self._reach(self.page.locator(f"#{id}-selectized"))
+            self.page.keyboard.type(value)
+            self.page.wait_for_function("([id, v]) => $(`#${id}`)[0].selectize.lastQuery === v", arg=[id, value])
+            self.page.keyboard.press("Enter")
+            self.page.locator(f"#{id} + .selectize-control .item", has_text=value).wait_for()
+
+    def type(self, id, text):
+        self._reach(self.page.locator(f"#{id}"))
+        self.page.keyboard.press("ControlOrMeta+a")
+        self.page.keyboard.type(text)
+        self.page.keyboard.press("Tab")
+
+    def view(self, name, among="view"):
+        self._reach(self.page.locator(f"#{among} input:checked"))
+        self._until(self.page.locator(f"#{among} input[value='{name}']"), "c => c.checked", "ArrowDown")
+
+    def upload(self, id, path):
+        self._until(self.page.locator(f"#{id}"), "c => c === document.activeElement", "Tab")
+        with self.page.expect_file_chooser() as pending:
+            self.page.keyboard.press("Space")
+        pending.value.set_files(path)

@@ -12,11 +12,6 @@ import bnpframe as bnp
 ODD = "<img src=x onerror=alert(1)>"
 
 
-def settings(user, draws):
-    for name, value in {"draws": draws, "burn": "20", "chains": "2", "seed": "7"}.items():
-        user.type(f"sampling_{name}", value)
-
-
 def test_from_a_file_to_a_script_that_gives_the_same_estimates(user, tmp_path):
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"dose": rng.uniform(0, 10, 60), ODD: rng.normal(size=60)})
@@ -29,6 +24,7 @@ def test_from_a_file_to_a_script_that_gives_the_same_estimates(user, tmp_path):
 
     page.set_input_files("#upload", tmp_path / "trial.csv")
     user.sees("#table_head", "60 rows, 3 columns")
+    user.choose("change_name", "scale")
     user.pick("change_options_scale_columns", ODD)
     user.press("apply")
     user.sees("#table th", f"scale_{ODD}")
@@ -50,9 +46,10 @@ def test_from_a_file_to_a_script_that_gives_the_same_estimates(user, tmp_path):
     user.choose("prior_name", "dp")
     user.type("prior_options_dp_alpha", "0.75")
     user.sees("#equations", re.compile(r"onerror.*0\.75"))
-    settings(user, "60")
+    user.sample("60")
     user.press("run")
     user.sees("#viewed td", ODD)
+    user.view("Summary")
     user.type("more_draws", "15")
     user.press("extend")
     user.sees("#viewed", "2 x 75")
@@ -114,11 +111,11 @@ def test_mistakes_reloading_and_stopping_lose_no_work(user, tmp_path):
     user.sees("#kernel_notice .error", "df must be above")
     user.type("kernel_options_student_t_df", "4.5")
     user.sees("#equations", "4.5")
-    settings(user, "many")
+    user.sample("many")
     user.press("run")
     user.sees("#sampling_notice .error", "'many'")
 
-    settings(user, "100000")
+    user.sample("100,000")
     user.type("sampling_thin", "1000")
     user.press("run")
     user.sees("#progress", re.compile(r"Sampling: ([5-9]|\d\d+),\d\d\d"))

@@ -77,7 +77,6 @@ def test_each_change_s_statement_repeats_it(stage):
     changed = change(stage, "pca", columns=("glu", "bp", "skin"), k="1", standardize=False, name="12")
     changed = change(changed, "missing_codes", codes="0, 1", columns=("npreg",))
     changed = change(changed, "keep rows", column="npreg", test="!=", value="2")
-    changed = change(changed, "order labels", column="type", order="Yes, No")
     changed = change(changed, "propensity", treatment="type", covariates=("age", "bmi"), kind="logit")
     changed = change(changed, "terms", formula="I(glu / bmi)")
     changed = change(changed, "rename column", column="ped", new_name='a"\nb')
@@ -85,7 +84,7 @@ def test_each_change_s_statement_repeats_it(stage):
     changed = change(changed, "delete columns", columns=("skin",))
     pd.testing.assert_frame_equal(run("\n".join(changed.lines))["data"], changed.frame)
     pd.testing.assert_frame_equal(stage.frame, original)
-    assert changed.frame["npreg"].min() == 3 and changed.frame["type"].cat.categories.tolist() == ["Yes", "No"]
+    assert changed.frame["npreg"].min() == 3
 
 
 def test_a_table_about_the_data_does_not_replace_it(stage):
@@ -99,7 +98,6 @@ def test_a_table_about_the_data_does_not_replace_it(stage):
     [
         ("keep rows", {"column": "age", "test": ">", "value": "200"}, "No row"),
         ("keep rows", {"column": "age", "test": "!=", "value": "old"}, "holds numbers"),
-        ("order labels", {"column": "type", "order": "Yes, Yes"}, "each label"),
         ("rename column", {"column": "age", "new_name": "bmi"}, "taken"),
     ],
 )
@@ -135,7 +133,7 @@ def test_the_script_gives_each_fit_the_data_it_had(stage):
         Fitted(name, build(part, Draft("glu ~ bmi")).fit(20, 5, chains=1), part.lines)
         for name, part in (("fit1", young), ("fit2", old))
     ]
-    asides = [Aside(stage.lines, "rows = len(data)"), Aside(stage.lines, "every = fit2.predict(data)", needs_fit=True)]
+    asides = [Aside(stage.lines, "rows = len(data)"), Aside(stage.lines, "every = fit2.predict(data)", ("fit2",))]
     names = run(script(young, fits, asides, ()))
     for fit in fits:
         np.testing.assert_array_equal(names[fit.name].params, fit.result.params)

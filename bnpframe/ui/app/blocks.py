@@ -2,40 +2,18 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from html import escape
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ...io import documents
 from ...io.summary import Summary, printed_tables, safe_csv
 from ...views import markup
-from ...views.notices import reword
-
-_PHRASES = {
-    r"Draw more with result = result\.extend\((\d+)\), and look at result\.plot\.trace\(\)": (
-        r"Draw about \1 more on the Results tab, and look at the traces under Convergence"
-    ),
-    r"Call result\.extend\((\d+)\)": r"Draw about \1 more on the Results tab",
-    r"Draw more with result\.extend\(\)": "Draw more on the Results tab",
-    r"result\.extend\(\)": "Draw more",
-    r"result\.(average_)?effects\(\)": "the Predict tab",
-    r"raise burn=": "lengthen the burn-in",
-    r", or pass draws=True to see where they differ": "",
-    r"\S.* cannot be part of a saved or shared formula: it uses (.*), which is not a column \((.*)\)\. Such a .*": (
-        r"There is no column \1. \2"
-    ),
-    r"cannot be part of a saved or shared formula": "cannot be used here",
-    r"Such a formula may": "A formula may",
-    r" bnp\.cross_validate refits, and has no such limit\.": "",
-    r"bnp\.dist\.": "",
-    r"a distribution from bnp\.dist": "a distribution such as Gamma(2, 1)",
-}
-
-
-def for_workbench(text: str) -> str:
-    return reword(text, _PHRASES)
+from .messages import for_workbench
 
 
 @dataclass(frozen=True)
@@ -52,7 +30,7 @@ class Block:
     files: list[File] = field(default_factory=list)
 
 
-def _stem(heading: str) -> str:
+def file_stem(heading: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", heading.lower())[:50].strip("-") or "bnpframe"
 
 
@@ -61,26 +39,43 @@ def notice(text: str, kind: str) -> Block:
 
 
 def aside(text: str) -> str:
-    return f'<p class="aside">{escape(for_workbench(text))}</p>'
+    return markup.aside_html(for_workbench(text))
 
 
 def table(heading: str, frame: pd.DataFrame, *, corner: str = "", whole: pd.DataFrame | None = None) -> Block:
     """`whole` is what is downloaded, if that is more than is shown."""
-    csv = File("CSV", f"{_stem(heading)}.csv", lambda: safe_csv(frame if whole is None else whole))
-    return Block(markup.table_html(corner, frame), heading, [csv])
+    csv = File("CSV", f"{file_stem(heading)}.csv", lambda: safe_csv(frame if whole is None else whole))
+    return Block(
+        markup.table_html(corner, frame), heading, [csv, *_documents(Summary(heading, [], {heading: frame}, []))]
+    )
+
+
+def _documents(shown: Summary) -> list[File]:
+    stem = file_stem(shown.title)
+    return [
+        File("Excel", f"{stem}.xlsx", partial(documents.as_excel, shown)),
+        File("Word", f"{stem}.docx", partial(documents.as_word, shown)),
+    ]
+
+
+def journal(heading: str, frame: pd.DataFrame) -> Block:
+    """A table of estimates and intervals, with its note."""
+    header, *rows = documents.journal_cells("", frame)
+    return replace(table(heading, frame), html=markup.cells_html(header, rows) + markup.aside_html(frame.attrs["note"]))
 
 
 def figure(heading: str, drawn: Figure) -> Block:
     def file(kind: str) -> File:
-        return File(kind.upper(), f"{_stem(heading)}.{kind}", lambda: markup.figure_bytes(drawn, kind, dpi=300))
+        return File(kind.upper(), f"{file_stem(heading)}.{kind}", lambda: markup.figure_bytes(drawn, kind, dpi=300))
 
     return Block(markup.image_html(drawn, heading), heading, [file("png"), file("svg"), file("pdf")])
 
 
 def summary(shown: Summary, skip_notes: int = 0) -> Block:
     parts = [markup.facts_html(shown.facts), *(markup.table_html(*item) for item in printed_tables(shown).items())]
-    stem = _stem(shown.title)
-    files = [File("CSV", f"{stem}.csv", shown.as_csv), File("Text", f"{stem}.txt", shown.as_text)]
+    stem = file_stem(shown.title)
+    shown = replace(shown, notes=list(map(for_workbench, shown.notes)))
+    files = [File("CSV", f"{stem}.csv", shown.as_csv), *_documents(shown), File("Text", f"{stem}.txt", shown.as_text)]
     files.append(File("LaTeX", f"{stem}.tex", shown.as_latex))
     return Block("".join([*parts, *map(aside, shown.notes[skip_notes:])]), shown.title, files)
 
@@ -97,5 +92,9 @@ def of(heading: str, made: Any) -> list[Block]:
         return [table(heading, pd.DataFrame(made))]
     text = str(made)
     return [
-        Block(f'<pre class="code">{escape(text)}</pre>', heading, [File("Text", f"{_stem(heading)}.txt", text.__str__)])
+        Block(
+            f'<pre class="code">{escape(text)}</pre>',
+            heading,
+            [File("Text", f"{file_stem(heading)}.txt", text.__str__)],
+        )
     ]

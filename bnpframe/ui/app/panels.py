@@ -14,6 +14,7 @@ from . import blocks
 from .blocks import Block, File
 from .fields import Field, Incomplete
 from .forms import Form, Store, fill
+from .messages import for_workbench
 from .tasks import Outcome, Task, attempt
 from .workspace import Workspace
 
@@ -100,7 +101,7 @@ class Page:
         async def send(request: Request) -> Response:
             outcome = await asyncio.to_thread(attempt, file.make)
             if outcome.error:
-                return PlainTextResponse(blocks.for_workbench(str(outcome.error)), 422)
+                return PlainTextResponse(for_workbench(str(outcome.error)), 422)
             return Response(outcome.value, media_type="application/octet-stream")
 
         url = self.session.dynamic_route(id, send)  # type: ignore[arg-type]

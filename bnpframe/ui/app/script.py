@@ -19,11 +19,21 @@ class Fitted:
     result: Results
     data_lines: tuple[str, ...]
     looks: dict[str, str] = field(default_factory=dict)
+    title: str = ""
+    """What the user has renamed it to."""
+
+    @property
+    def shown(self) -> str:
+        return self.title or self.name
 
     @property
     def label(self) -> str:
+        return f"{self.shown}: {self.about}"
+
+    @property
+    def about(self) -> str:
         priors = dict.fromkeys(map(name_of, self.result.model._spec.choices.priors.values()))
-        return f"{self.name}: {self.result.model.formula}" + (f", {' and '.join(priors)}" if priors else "")
+        return self.result.model.formula + (f", {' and '.join(priors)}" if priors else "")
 
 
 @dataclass(frozen=True)
@@ -32,10 +42,11 @@ class Aside:
 
     data_lines: tuple[str, ...]
     statement: str
-    needs_fit: bool = False
+    fits: tuple[str, ...] = ()
+    """The names of those that it uses."""
 
     def precedes(self, fit: Fitted) -> bool:
-        return not self.needs_fit and fit.data_lines[: len(self.data_lines)] == self.data_lines
+        return not self.fits and fit.data_lines[: len(self.data_lines)] == self.data_lines
 
 
 def script(stage: Stage | None, fits: Sequence[Fitted], asides: Sequence[Aside], compared: Sequence[str]) -> str:
@@ -60,7 +71,8 @@ def script(stage: Stage | None, fits: Sequence[Fitted], asides: Sequence[Aside],
         prepare(aside.data_lines)
         blocks.append([aside.statement])
     if compared:
-        blocks.append([f"print(bnp.compare({{{', '.join(f'{literal(name)}: {name}' for name in compared)}}}))"])
+        rivals = ", ".join(f"{literal(fit.shown)}: {fit.name}" for fit in fits if fit.name in compared)
+        blocks.append([f"print(bnp.compare({{{rivals}}}))"])
     if stage is not None:
         prepare(stage.lines)
     body = "\n\n".join("\n".join(block) for block in blocks if block)
@@ -68,5 +80,7 @@ def script(stage: Stage | None, fits: Sequence[Fitted], asides: Sequence[Aside],
     head = (
         f'"""Made by the bnpframe {__version__} workbench. Run it in the folder that holds the files it names."""\n\n'
     )
-    head += "import matplotlib.pyplot as plt\n\n" * draws + "import bnpframe as bnp\n\n"
+    imports = "import matplotlib.pyplot as plt\n" * draws
+    imports += "import numpy as np\n" * ("np.exp(" in body) + "import pandas as pd\n" * ("pd." in body)
+    head += f"{imports}\n" * bool(imports) + "import bnpframe as bnp\n\n"
     return head + body + "\n" + "\nplt.show()\n" * draws

@@ -17,8 +17,9 @@ from .drafting.draft import Draft
 from .drafting.kinds import KINDS
 from .drafting.recipes import RECIPES, Choice
 from .drafting.wording import sides
+from .edits import check_covariates
 from .fields import Incomplete, option_answer, plugin_fields, typed_options
-from .stages import FORMULA_OPTIONS, Stage, check_covariates
+from .stages import FORMULA_OPTIONS, Stage
 
 
 class Mistake(BnpframeError):

@@ -4,6 +4,9 @@ import asyncio
 import contextvars
 import threading
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import count
+from typing import Any
 
 import pandas as pd
 from shiny import reactive
@@ -12,6 +15,7 @@ from ...errors import BnpframeError
 from ...results import Results
 from .drafting.draft import Draft
 from .forms import Memory
+from .keeping import Snapshot
 from .script import Aside, Fitted
 from .stages import Stage
 from .tasks import Outcome, attempt
@@ -21,16 +25,32 @@ POLL_SECONDS = 0.2
 
 
 class Workspace:
-    def __init__(self, stage: Stage | None = None) -> None:
-        self.history = reactive.value[tuple[Stage, ...]]((stage,) if stage else ())
+    def __init__(self, start: Snapshot) -> None:
+        self.history = reactive.value[tuple[Stage, ...]](())
         self.fits = reactive.value[tuple[Fitted, ...]](())
         self.current = reactive.value("")
         self.draft = reactive.value(Draft())
         self.answers = Memory()
-        self.tab = "Data"
-        self.asides: dict[str, Aside] = {}
-        self.compared: tuple[str, ...] = ()
         self.sampler = Sampler()
+        self.restore(start)
+
+    def restore(self, saved: Snapshot) -> None:
+        self.sampler.abandon()
+        self.history.set(saved.history)
+        self.fits.set(saved.fits)
+        self.current.set(saved.current)
+        self.draft.set(saved.draft)
+        self.answers.restore(dict(saved.answers))
+        self.asides: dict[str, Aside] = dict(saved.asides)
+        self.compared = saved.compared
+        self.tab = "Results" if saved.fits else "Data"
+
+    def snapshot(self) -> Snapshot:
+        """What another thread may write while the work goes on."""
+        with reactive.isolate():
+            fits = tuple(replace(fit, looks=dict(fit.looks)) for fit in self.fits())
+            parts = self.history(), fits, self.current(), self.draft(), self.answers.as_json()
+        return Snapshot(*parts, dict(self.asides), self.compared)
 
     def stage(self) -> Stage | None:
         return self.history()[-1] if self.history() else None
@@ -41,10 +61,15 @@ class Workspace:
     def frame(self) -> pd.DataFrame:
         return stage.frame if (stage := self.stage()) else pd.DataFrame()
 
-    def show_model(self, fit: Fitted, data: Stage) -> None:
-        """Put a fit's model on the Model tab, with its own `data` if the open table lacks a column that it uses."""
-        if not set(data.columns) <= set(self.columns()):
-            self.push(data)
+    def stage_of(self, fit: Fitted) -> Stage:
+        """The table that a fit was made from, or else those of its columns that the fit holds."""
+        own = Stage(f"the data of {fit.shown}", fit.result.model.data, fit.data_lines, (f"Open {fit.shown}",))
+        return next((stage for stage in self.history() if stage.lines == fit.data_lines), own)
+
+    def show_model(self, fit: Fitted) -> None:
+        """Put a fit's model on the Model tab, with its own data if the open table lacks a column that it uses."""
+        if not set(fit.result.model.data) <= set(self.columns()):
+            self.push(self.stage_of(fit))
         self.draft.set(Draft.of(fit.result.model))
 
     def push(self, stage: Stage) -> None:
@@ -56,22 +81,20 @@ class Workspace:
     def fit(self) -> Fitted | None:
         return next((fit for fit in self.fits() if fit.name == self.current()), None)
 
-    def add(self, result: Results, data_lines: tuple[str, ...]) -> None:
-        fit = Fitted(f"fit{len(self.fits()) + 1}", result, data_lines)
-        self.fits.set((*self.fits(), fit))
-        self.current.set(fit.name)
+    def add(self, result: Results, data_lines: tuple[str, ...], title: str = "") -> None:
+        taken = {name for fit in self.fits() for name in (fit.name, fit.title)}
+        name = next(name for n in count(len(self.fits()) + 1) if (name := f"fit{n}") not in taken)
+        self.fits.set((*self.fits(), Fitted(name, result, data_lines, title="" if title in taken else title)))
+        self.current.set(name)
 
-    def lengthen(self, fit: Fitted, result: Results) -> None:
-        longer = Fitted(fit.name, result, fit.data_lines, fit.looks)
-        self.fits.set(tuple(longer if each is fit else each for each in self.fits()))
+    def update(self, fit: Fitted, **changes: Any) -> None:
+        self.fits.set(tuple(replace(each, **changes) if each.name == fit.name else each for each in self.fits()))
 
-    def clear(self) -> None:
-        self.sampler.abandon()
-        self.history.set(())
-        self.fits.set(())
-        self.draft.set(Draft())
-        self.answers.restore({})
-        self.asides, self.compared, self.tab = {}, (), "Data"
+    def delete(self, fit: Fitted) -> None:
+        self.fits.set(tuple(each for each in self.fits() if each.name != fit.name))
+        self.current.set(self.fits()[-1].name if self.fits() else "")
+        self.asides = {key: aside for key, aside in self.asides.items() if fit.name not in aside.fits}
+        self.compared = () if fit.name in self.compared else self.compared
 
 
 class Sampler:
@@ -85,7 +108,7 @@ class Sampler:
         self._counts = (0, 0)
         self._watcher: asyncio.Task[None] | None = None
 
-    def start(self, job: Callable[[Report], Results], then: Callable[[Results], None]) -> None:
+    def start(self, job: Callable[[Report], Any], then: Callable[[Any], None]) -> None:
         if self.progress() is not None:
             return
         self._stop.clear()
@@ -98,6 +121,12 @@ class Sampler:
     def stop(self) -> None:
         self._stop.set()
 
+    async def finish(self) -> None:
+        """Stop the run, and wait until its draws are among the fits."""
+        self.stop()
+        if self._watcher:
+            await self._watcher
+
     def abandon(self) -> None:
         self._abandoned = True
         self.stop()
@@ -107,13 +136,13 @@ class Sampler:
         if self._stop.is_set():
             raise KeyboardInterrupt
 
-    def _sample(self, job: Callable[[Report], Results]) -> Results:
+    def _sample(self, job: Callable[[Report], Any]) -> Any:
         try:
             return job(self._report)
         except KeyboardInterrupt:
             raise BnpframeError("Stopped during the burn-in, so there are no draws to keep.") from None
 
-    async def _watch(self, job: Callable[[Report], Results], then: Callable[[Results], None]) -> None:
+    async def _watch(self, job: Callable[[Report], Any], then: Callable[[Any], None]) -> None:
         running = asyncio.ensure_future(asyncio.to_thread(attempt, lambda: self._sample(job)))
         finished = False
         while not finished:

@@ -2,6 +2,7 @@
 
 from dataclasses import MISSING, fields, is_dataclass
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import click
@@ -85,24 +86,39 @@ def precompile() -> None:
 @click.argument("data", required=False)
 @click.option("--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="By default, any free port.")
 @click.option("--no-browser", is_flag=True, help="Print the address without opening it.")
+@click.option(
+    "--checkpoint",
+    metavar="WORK.bnpframe",
+    type=arguments.NEW_FILE,
+    help="Keep the whole workspace in this file. The same command opens it again.",
+)
 @arguments.read
-def app(data: str | None, port: int, no_browser: bool, read: tuple[str, ...]) -> None:
-    """Open the workbench in a browser, on DATA if it is given. Only this computer can reach it. Ctrl-C ends it.
+def app(data: str | None, port: int, no_browser: bool, checkpoint: Path | None, read: tuple[str, ...]) -> None:
+    """Open the workbench in a browser, on DATA or a saved workspace. Only this computer can reach it. Ctrl-C ends it.
 
     \b
     Examples:
       bnpframe app
       bnpframe app survey.csv
+      bnpframe app survey.csv --checkpoint survey.bnpframe
     """
     if find_spec("shiny") is None:
         raise bnp.BnpframeError("The workbench needs Shiny. Install it with: pip install 'bnpframe[app]'")
     if read and data is None:
         raise click.UsageError("--read needs a DATA file.")
+    from ..app import keeping
     from ..app.serving import serve
     from ..app.stages import Stage
 
-    stage = None
-    if data is not None:
+    start = keeping.Snapshot()
+    if checkpoint and checkpoint.exists():
+        start = keeping.read(checkpoint)
+        click.echo(f"Going on from {checkpoint}{f', so {data} is not read again' * bool(data)}.", err=True)
+    elif data is not None and keeping.is_workspace(data):
+        start = keeping.read(data)
+    elif data is not None:
         frame, statement = arguments.open_data(data, read)
-        stage = Stage.opened(click.format_filename(data, shorten=True), frame, statement)
-    serve(stage, port, announce=click.echo, browse=not no_browser)
+        start = keeping.Snapshot((Stage.opened(click.format_filename(data, shorten=True), frame, statement),))
+    if checkpoint:
+        arguments.check_new_file(checkpoint, force=True)
+    serve(start, port, announce=click.echo, browse=not no_browser, checkpoint=checkpoint)

@@ -46,6 +46,14 @@ RECIPES = {
     "robust": Recipe(
         "Robust regression", "For a numeric response with outliers, which it gives less weight.", kernel="student_t"
     ),
+    "quantile": Recipe(
+        "Linear quantile regression",
+        "For the effects on one quantile of a numeric response. The kernel's tau says which, and 0.5 is the median.",
+        kernel="asymmetric_laplace",
+    ),
+    "skewed": Recipe(
+        "Regression with skewed errors", "For a numeric response with one tail longer.", kernel="skew_normal"
+    ),
     "selection": Recipe(
         "Variable selection",
         "For many covariates of which few matter. It gives each one's probability of being in the model.",
@@ -68,6 +76,11 @@ RECIPES = {
         errors=_COMMON,
         shape="intercepts",
     ),
+    "polya_tree": Recipe(
+        "P\N{LATIN SMALL LETTER O WITH ACUTE}lya tree",
+        "For errors or group effects of any continuous shape, centred on the normal, with no clusters.",
+        Choice("polya_tree"),
+    ),
     "anova_ddp": Recipe(
         "ANOVA-linear DDP",
         "For rows or groups that fall into hidden classes, each with its own coefficients and all with one variance.",
@@ -79,6 +92,11 @@ RECIPES = {
         "For hidden classes that differ in their coefficients and in their spread.",
         _DP,
         errors={"heteroscedastic": "true"},
+    ),
+    "finite": Recipe(
+        "Mixture of finite mixtures",
+        "For hidden classes whose number is the question. It makes fewer tiny clusters than a Dirichlet process.",
+        Choice("mfm"),
     ),
     "density": Recipe(
         "Density estimation", "For the distribution of the response alone. Leave the covariates empty.", _DP

@@ -70,9 +70,9 @@ class Left:
         return quote(self.event) if set(labels.values()) <= {0, 1} else ""
 
 
-def labels_of(column: pd.Series) -> dict[str, object]:
+def labels_of(column: pd.Series, most: int | None = None) -> dict[str, object]:
     """A column's values, in order, by the text that stands for each in a list."""
-    values = pd.factorize(column, sort=True)[1].tolist()
+    values = pd.factorize(column, sort=True)[1][:most].tolist()
     return {f"{value:.15g}" if isinstance(value, float) else str(value): value for value in values}
 
 

@@ -23,6 +23,7 @@ from ..stages import Stage
 
 _MODES = {
     "effects": "As covariates vary",
+    "average_effects": "Average effects",
     "contrast": "A contrast of two values",
     "predict": "For each row of the open data",
 }
@@ -39,6 +40,7 @@ _FUNCTIONALS = {
     "rmst": "Restricted mean, up to a horizon",
     "prob": "Probability of each category, count or limit",
 }
+_COMPARISONS = {"": "difference", "ratio": "ratio", "odds_ratio": "odds ratio"}
 _OTHERS = {
     "mean": "at their means",
     "zero": "at zero",
@@ -59,15 +61,21 @@ def _focal_fields(mode: str, fit: Fitted | None) -> list[Field]:
     names = [*sorted(encoder.covariates, key=encoder.formula.find), *encoder.group_columns] if encoder else []
     if mode == "effects":
         return [Field("focal", "Focal covariates", "several", named(names), tuple(names[:1]), "none")]
+    subgroups = Field("by", "For each subgroup of", "several", named(names), placeholder="none")
+    if mode == "average_effects":
+        covariates = named(name for name in names if encoder and name in encoder.covariates)
+        return [Field("covariates", "Covariates", "several", covariates, placeholder="all"), subgroups]
     if mode == "contrast":
         pair = [
             Field("a", "At the value", "text", required=True),
-            Field("b", "Minus at the value", "text", required=True),
+            Field("b", "Against the value", "text", required=True),
+            Field("compare", "As a", "choice", _COMPARISONS),
         ]
         return [
             Field("covariate", "Covariate", "choice", named(names), required=True),
             *pair,
             Field("focal", "As these vary", "several", named(names), placeholder="none"),
+            subgroups,
         ]
     return [Field("groups", "Groups", "choice", {"known": "use their own effects", "new": "treat as new"})]
 
@@ -77,6 +85,9 @@ def _option_fields(mode: str, what: str) -> list[Field]:
     found += [Field("y", "Values of the response", "text", placeholder="its range, or such as 0:5:100")] * (
         what in (*AT_VALUES, "prob", "rmst")
     )
+    level = Field("level", "Interval's probability", "value", placeholder="0.95", advanced=True)
+    if mode == "average_effects":
+        return [*found, level]
     if mode != "predict":
         found.append(
             Field("others", "Other covariates", "choice", _OTHERS, "mean" if mode == "effects" else "marginal")
@@ -85,14 +96,15 @@ def _option_fields(mode: str, what: str) -> list[Field]:
         found.append(Field("kind", "Kind of plot", "choice", named(KINDS, "automatic"), advanced=True))
     return [
         *found,
-        Field("level", "Interval's probability", "value", placeholder="0.95", advanced=True),
-        Field("weight", "Precision weight, or number of trials", "value", placeholder="1", advanced=True),
+        level,
+        Field("weight", "Weight or trials", "value", placeholder="1", advanced=True),
         Field("latent", "On the latent scale", "flag", default=False, advanced=True),
     ]
 
 
 def _options(answers: Mapping[str, Any]) -> dict[str, Any]:
-    options = {key: answers[key] for key in ("what", "others", "groups", "latent") if answers.get(key)}
+    options = {key: answers[key] for key in ("what", "others", "groups", "latent", "compare") if answers.get(key)}
+    options |= {key: list(answers[key]) for key in ("covariates", "by") if answers.get(key)}
     for key in ("q", "y", "level", "weight"):
         if text := ungrouped_list(answers.get(key, "").strip()):
             options[key] = text if ":" in text else (parse_list if key in "qy" else parse_value)(text)
@@ -116,8 +128,17 @@ def _for_rows(fit: Fitted, stage: Stage | None, answers: Mapping[str, Any], asid
     options = _options(answers)
     shown = _numbers(fit.result.predict(stage.frame, **options))
     statement = f"print({call(f'{fit.name}.predict', Name('data'), **options)}.to_dataframe())"
-    asides[f"{fit.name}.predict"] = Aside(stage.lines, statement, needs_fit=True)
+    asides[f"{fit.name}.predict"] = Aside(stage.lines, statement, (fit.name,))
     return [shown]
+
+
+def _average_effects(fit: Fitted, answers: Mapping[str, Any]) -> list[Block]:
+    options = _options(answers)
+    table = fit.result.average_effects(**options)
+    statement = f"print({call(f'{fit.name}.average_effects', **options)})"
+    fit.looks[statement] = statement
+    shown = frames.plain_effects(table)
+    return [blocks.table("Average effects", shown, whole=table), Block(blocks.aside(table.attrs["note"]))]
 
 
 def _over_grid(fit: Fitted, mode: str, answers: Mapping[str, Any], grid: Mapping[str, str]) -> list[Block]:
@@ -174,5 +195,7 @@ def serve(page: Page) -> None:
         answers = focal() | functional() | options()
         if mode["name"] == "predict":
             task.start(partial(_for_rows, fit, work.stage(), answers, work.asides))
+        elif mode["name"] == "average_effects":
+            task.start(partial(_average_effects, fit, answers))
         else:
             task.start(partial(_over_grid, fit, mode["name"], answers, grid()))

@@ -14,9 +14,11 @@ from ....draws.posterior import scalars
 from ....errors import BnpframeError
 from ....results import Results
 from ....views import frames
+from ....views.markup import sentences_html
 from ....views.mathml import equations_html
 from ....views.plots.plots import Plots
-from ....views.plots.selection import suitable
+from ....views.plots.selection import Captioned, pictures, suitable
+from ....views.report.answer import answer
 from ....views.source import call
 from ...values import parse_value
 from .. import blocks
@@ -39,6 +41,18 @@ def _verdict(result: Results) -> Block:
     return blocks.notice(result.summary().notes[0], "good" if result.converged else "warning")
 
 
+def _answer(fit: Fitted) -> list[Block]:
+    result, found = fit.result, answer(fit.result, fit.name)
+    fit.looks |= {line: line for line in found.statements}
+    return [
+        Block(sentences_html(found.sentences), fit.label),
+        blocks.notice(found.trust, "good" if found.trusted else "warning"),
+        *(blocks.notice(text, "warning") for text in found.cautions),
+        *(blocks.journal(title, table) for title, table in found.tables.items()),
+        *_drawn(pictures(result)[:1]),
+    ]
+
+
 def _summary(fit: Fitted) -> list[Block]:
     cautions = [blocks.notice(text, "warning") for text in fit.result._cautions]
     return [_verdict(fit.result), *cautions, blocks.summary(fit.result.summary(), skip_notes=1 + len(cautions))]
@@ -46,6 +60,7 @@ def _summary(fit: Fitted) -> list[Block]:
 
 def _convergence(fit: Fitted) -> list[Block]:
     result = fit.result
+    fit.looks["diagnostics"] = f"print({fit.name}.diagnostics())"
     table = blocks.table("Diagnostics", frames.convergence(result), whole=result.diagnostics())
     return [
         _verdict(result),
@@ -55,9 +70,9 @@ def _convergence(fit: Fitted) -> list[Block]:
     ]
 
 
-def _suitable(fit: Fitted) -> list[Block]:
+def _drawn(plots: list[Captioned]) -> list[Block]:
     shown = []
-    for caption, make in suitable(fit.result):
+    for caption, make in plots:
         try:
             shown.append(blocks.figure(caption, make()))
         except BnpframeError as error:
@@ -70,6 +85,7 @@ def _statistics(fit: Fitted) -> list[Block]:
     rows = pd.concat([result.fittedvalues, result.resid, result.resid_std], axis=1).rename_axis("row")
     with suppress(BnpframeError):
         rows["resid_quantile"] = result.resid_quantile.to_numpy()
+    fit.looks["fit_stats"] = f"print({fit.name}.fit_stats(), {fit.name}.fittedvalues, {fit.name}.resid, sep='\\n')"
     statistics = blocks.table(
         "Fit statistics", frames.fit_statistics(result), whole=result.fit_stats().to_frame("value")
     )
@@ -82,8 +98,11 @@ def _groups(fit: Fitted) -> list[Block]:
         blocks.table(f"Effects of {frame.index.name}", frame, corner=frame.index.name)
         for frame in (effects.values() if isinstance(effects, dict) else [effects])
     ]
+    if shown:
+        fit.looks["random_effects"] = f"print({fit.name}.random_effects)"
     for group, prior in result.model._spec.choices.priors.items():
         if prior.clusters:
+            fit.looks[f"clusters of {group}"] = f"print({call(f'{fit.name}.cluster_profiles', group)})"
             shown.insert(0, blocks.table(f"Clusters of {group}", result.cluster_profiles(group), corner="cluster"))
     return shown or [Block(blocks.aside("This model has no groups and no clusters."))]
 
@@ -98,9 +117,10 @@ def _equations(fit: Fitted) -> list[Block]:
 
 
 _VIEWS: dict[str, Callable[[Fitted], list[Block]]] = {
+    "Answer": _answer,
     "Summary": _summary,
     "Convergence": _convergence,
-    "Plots": _suitable,
+    "Plots": lambda fit: _drawn(suitable(fit.result)),
     "Fit and residuals": _statistics,
     "Groups and clusters": _groups,
     "Equations": _equations,
@@ -114,7 +134,14 @@ def layout() -> Tag:
         "Results", ui.input_radio_buttons("view", None, [*_VIEWS, _OWN_PLOT]), own, slot("view_notice"), class_="menu"
     )
     more = card("Draw more", ui.div(slot("more"), button("extend", "Draw more"), class_="beside"), slot("more_notice"))
-    return screen([views, more], card(None, slot("viewed")))
+    deleting = ui.tags.details(
+        ui.tags.summary("Delete this fit", id="delete"), button("delete_fit", "Delete it for good")
+    )
+    renaming = ui.div(slot("title"), button("rename", "Rename"), class_="beside")
+    actions = ui.div(button("edit_model", "Show its model"), class_="buttons")
+    return screen(
+        [views, more, card("This fit", renaming, slot("title_notice"), actions, deleting)], card(None, slot("viewed"))
+    )
 
 
 def _signature(name: str, fit: Fitted | None) -> Signature:
@@ -139,6 +166,34 @@ def _own_plot(fit: Fitted, name: str, form: Signature, answers: dict[str, Any]) 
     return [shown]
 
 
+def _serve_fit(page: Page) -> None:
+    work, refusal = page.work, reactive.value[BnpframeError | None](None)
+    title = page.form("title", lambda: [Field("text", "Name", "text", placeholder=work.current())], work.current)
+    page.fill("title_notice", lambda: problem(refusal()))
+
+    @reactive.effect
+    @reactive.event(page.input.rename)
+    def _rename() -> None:
+        fit, text = work.fit(), title["text"].strip()
+        taken = any(text in (other.name, other.shown) for other in work.fits() if other is not fit)
+        refusal.set(BnpframeError(f"Another fit is called {text!r}.") if taken else None)
+        if fit and not taken:
+            work.update(fit, title=text)
+
+    @reactive.effect
+    @reactive.event(page.input.delete_fit)
+    def _delete() -> None:
+        if fit := work.fit():
+            work.delete(fit)
+
+    @reactive.effect
+    @reactive.event(page.input.edit_model)
+    def _edit() -> None:
+        if fit := work.fit():
+            work.show_model(fit)
+            ui.update_navset("tab", "Model")
+
+
 def serve(page: Page) -> None:
     work, task, sampler = page.work, page.task("view_notice"), page.work.sampler
     labels = {name: _TITLES.get(name, title(name)) for name in _PLOTS}
@@ -152,12 +207,15 @@ def serve(page: Page) -> None:
         lambda: TagList(problem(sampler.outcome().error) if extended() else None, warnings_of(sampler.outcome())),
     )
     page.show("viewed", task, lambda: "That cannot be shown: see the note on the left." if work.fit() else NO_FIT)
+    _serve_fit(page)
     extended = reactive.value(False)
     drawn: WeakKeyDictionary[Fitted, dict[str, list[Block]]] = WeakKeyDictionary()
 
     @reactive.effect
     def _view() -> None:
-        if page.input.tab() != "Results" or (fit := work.fit()) is None:
+        if (fit := work.fit()) is None:
+            task.clear()
+        if page.input.tab() != "Results" or fit is None:
             return
         if (view := page.input.view()) in _VIEWS:
             seen = drawn.setdefault(fit, {})
@@ -178,7 +236,7 @@ def serve(page: Page) -> None:
             return fit.result.extend(parse_value(typed), progress=report)
 
         extended.set(True)
-        sampler.start(job, partial(work.lengthen, fit))
+        sampler.start(job, lambda longer: work.update(fit, result=longer))
 
     @reactive.effect
     @reactive.event(page.input.run)

@@ -13,7 +13,8 @@ function complain(control, text) {
 }
 
 async function download(button) {
-  button.disabled = true;
+  if (button.ariaBusy === "true") return;
+  button.ariaBusy = "true"; // a disabled button would lose the keyboard's place
   complain(button, "");
   try {
     const response = await fetch(button.dataset.url);
@@ -24,7 +25,7 @@ async function download(button) {
   } catch {
     complain(button, "The workbench did not answer. Is it still running in its terminal?");
   } finally {
-    button.disabled = false;
+    button.ariaBusy = "false";
   }
 }
 
@@ -42,6 +43,10 @@ document.addEventListener("click", (event) => {
   const button = event.target.closest("button");
   if (button?.dataset.url) download(button);
   if (button?.dataset.copy) copy(button);
+  if (button?.id === "delete_fit") {
+    button.closest("details").open = false; // or a second click would delete the next fit too
+    document.getElementById("delete").focus();
+  }
 });
 
 // The server refuses a large upload too, but a browser cut off in mid-upload cannot say why.
