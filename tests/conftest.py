@@ -16,6 +16,7 @@ SLOW, QUICK = True, False
 
 TIERS = {
     # Exactness by long runs, whole documents, and other processes
+    "app/test_analyses.py": SLOW,
     "app/test_browser.py": SLOW,
     "app/test_guard.py": SLOW,
     "engine/test_cache.py": SLOW,

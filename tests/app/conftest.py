@@ -2,7 +2,7 @@ import os
 import shutil
 
 import pytest
-from app.driving import FLAGS, User, workbench
+from app.driving import FLAGS, Typist, User, workbench
 
 
 @pytest.fixture(scope="module")
@@ -26,9 +26,12 @@ def browser():
 
 @pytest.fixture
 def user(browser, tmp_path, request):
-    """A user at a new workbench. No script on the page may fail, and the page may ask no other host for anything."""
+    """A user at a new workbench. No script on the page may fail, and the page may ask no other host for anything.
+
+    A test with "keyboard" in its name gets one who has no mouse.
+    """
     with workbench(tmp_path, *getattr(request, "param", ())) as url:
-        person = User(browser, url)
+        person = (Typist if "keyboard" in request.node.name else User)(browser, url)
         yield person
         person.context.close()
     assert not person.trouble
