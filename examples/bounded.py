@@ -4,17 +4,17 @@ import sys
 
 import bnpframe as bnp
 
-run = {"draws": 50, "burn": 50, "chains": 2} if "--quick" in sys.argv else {"thin": 4}
+run = {"draws": 50, "burn": 50, "chains": 2} if "--quick" in sys.argv else {}
 
 women = bnp.datasets.load("wooldridge/mroz")
 formula = "bounded(hours, lower=0) ~ educ + exper + age + kidslt6"
 fits = {
     "tobit": bnp.Model(formula, women).fit(seed=1, **run),
-    "dp": bnp.Model(formula, women, prior="dp").fit(seed=1, **run),
+    "mixture": bnp.Model(formula, women, prior="logit_sticks").fit(seed=1, **run),
 }
 print(bnp.compare(fits)[["elpd_diff", "diff_se", "converged"]].round(1))
 
-result = fits["dp"]
+result = fits["mixture"]
 print("One child under six, against none:")
 for label, options, digits in [
     ("latent hours", {"latent": True}, 0),

@@ -13,7 +13,7 @@ answers = answers.assign(resp=pd.Categorical(answers.resp, ["no", "perhaps", "ye
 # Binary: "no" against the rest. With normal abilities this is the Rasch model.
 formula = "r2 ~ item + (1 | id)"
 rasch = bnp.Model(formula, answers, link="logit").fit(seed=1, **run)
-mixture = bnp.Model(formula, answers, link="logit", prior=bnp.prior("dp", within=True)).fit(seed=1, **run)
+mixture = bnp.Model(formula, answers, link="logit", prior=bnp.prior("dp", within=True)).fit(seed=1, thin=4, **run)
 print(bnp.compare({"rasch": rasch, "mixture": mixture})[["elpd_diff", "diff_se", "converged"]].round(1))
 mixture.plot.mixing_density().savefig("item_responses_abilities.png")
 

@@ -16,13 +16,12 @@ fits = {
     name: bnp.Model("yi ~ 1 + (1 | Study)", trials, prior=prior, **known).fit(seed=1, **run)
     for name, prior in {"normal": "normal", "mixture": normals}.items()
 }
-print(bnp.compare(fits)[["elpd_diff", "diff_se", "converged"]].round(1))
 for name, result in fits.items():
-    print(f"\n{name}:\n{result.summary().tables['Meta-analysis'][['mean', '2.5%', '97.5%']].round(2)}")
+    print(f"{name}:\n{result.summary().tables['Meta-analysis'][['mean', '2.5%', '97.5%']].round(2)}\n")
 fits["normal"].plot.forest().savefig("meta_analysis_forest.png")
 fits["mixture"].plot.mixing_density().savefig("meta_analysis_effects.png")
 
 # Publication bias would make small trials, with large standard errors, report larger effects.
 bias = bnp.Model("yi ~ se + Latitude + (1 | Study)", trials, prior=normals, **known).fit(seed=1, **run)
-print(f"\n{bias.average_effects()[['estimate', 'lower', 'upper']].round(3)}")
+print(bias.average_effects()[["estimate", "lower", "upper"]].round(3))
 bias.plot.effects("se").savefig("meta_analysis_funnel.png")

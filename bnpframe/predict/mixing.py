@@ -17,6 +17,9 @@ from .prediction import band, check_level
 MOST_DRAWS = 2000
 GRID_POINTS = 201
 
+LEAST_SPREAD = 0.1
+"""Of the usual variance of the narrowest component."""
+
 
 def mixing_density(
     fit: Fit, term: BarTerm, coef: str, values: Any, bandwidth: float | None, level: float
@@ -35,7 +38,8 @@ def mixing_density(
     reach = 3.5 * np.sqrt(np.median(np.sum(weight * spread, axis=1)) + bandwidth**2)
     grid = np.linspace(low - reach, high + reach, GRID_POINTS) if values is None else numbers(values, "values")
     check_size(2 * len(grid) * len(centre), "This density", "Ask for fewer values.")
-    sd = np.sqrt(spread + bandwidth**2)
+    # The rare draw whose normals are all but points would leave a spike in the mean.
+    sd = np.sqrt(np.maximum(spread, LEAST_SPREAD * np.median(spread, axis=0).min()) + bandwidth**2)
     height = weight / (sd * math.sqrt(2 * math.pi))
     density = np.stack([np.sum(height * np.exp(-0.5 * ((x - centre) / sd) ** 2), axis=1) for x in grid])
     found = dict(zip(("lower", "upper"), band(density, level, axis=1), strict=True))

@@ -30,6 +30,9 @@ derived.
 PASS_BUDGET = 12_000
 """A sweep repeats its steps while they touch fewer rows than this in all. A tuning choice, not derived."""
 
+MOST_PASSES, MOST_LATENT_PASSES = 4, 12
+"""A cluster of censored rows holds its latent responses in place, and so needs more. Tuning choices, not derived."""
+
 CHEAP_FEATURES = 12
 """Beyond this many, the cost of a unit grows with its features. A rough figure, used only to budget passes."""
 
@@ -69,15 +72,16 @@ class UrnPrior(Prior):
             sharded_gibbs.declare(plan, term.allocation, term.n_units, term.shards)
         else:
             neal8.declare(plan, term.allocation, term.n_units)
-        work = term.work
+        work, over_rows = term.work, plan["slot"] is plan["labels"]
         if term.n_units >= MANY_UNITS and term.conjugate:
             adaptation.declare(plan, term.n_units)
             lifted_metropolis.declare(plan, term.n_units)
-            collapsed_hmc.declare(plan, term.n_units, over_rows=plan["slot"] is plan["labels"])
+            collapsed_hmc.declare(plan, term.n_units, over_rows)
             work += adaptation.COST * term.n_units
         split_merge.declare(plan, term.n_units)
         work = int(work * max(len(plan["features"].value) / CHEAP_FEATURES, 1))
-        plan.repeat(replace(term, work=work).passes(budget=PASS_BUDGET, most=4))
+        latent = over_rows and term.conjugate and plan["target"].mutable
+        plan.repeat(replace(term, work=work).passes(PASS_BUDGET, MOST_LATENT_PASSES if latent else MOST_PASSES))
 
     def share(self, plan: Plan) -> None:
         """Add the step that draws G's weights for a kept draw. Override it to supply their exact law.
