@@ -14,6 +14,12 @@ from . import probabilities
 NODES = np.arange(-7, 7.01, 0.5)
 """Normal scores of the quantiles at which the noise's scale is integrated, by the trapezoid rule."""
 
+_STEPS = np.arange(-112, 129) / 32
+_HALF_LINE = np.exp(np.pi / 2 * np.sinh(_STEPS))
+ERROR_NODES = np.r_[-_HALF_LINE, _HALF_LINE]
+ERROR_WEIGHTS = np.tile(_HALF_LINE * np.pi / 2 * np.cosh(_STEPS) / 32, 2)
+"""Double-exponential quadrature (Takahasi and Mori 1974) on each side of 0, where a density may have a kink."""
+
 
 class Errors:
     """As it stands there are none, as under a kernel for counts. `options` are draws x options."""
@@ -76,12 +82,22 @@ class OtherErrors(Errors):
     centred = False
 
     @cached_property
-    def mean(self) -> np.ndarray | float:
-        return noise.error_law(self.law, self.options).mean() if self.law.has_moment(1) else 0.0
+    def _moments(self) -> np.ndarray:
+        """The mean and the variance in each draw. scipy would integrate a law that it lacks far more slowly."""
+        distinct, which = np.unique(self.options, axis=0, return_inverse=True)
+        errors, draw = np.tile(ERROR_NODES, len(distinct)), np.arange(len(distinct)).repeat(ERROR_NODES.size)
+        logs = evaluate(noise.log_pdf(self.law), errors, options=distinct, draw=draw).reshape(len(distinct), -1)
+        masses = np.nan_to_num(np.exp(logs)) * ERROR_WEIGHTS
+        mean = masses @ ERROR_NODES
+        return np.array([mean, masses @ ERROR_NODES**2 - mean**2])[:, which.ravel()]
 
-    @cached_property
+    @property
+    def mean(self) -> np.ndarray | float:
+        return self._moments[0] if self.law.has_moment(1) else 0.0
+
+    @property
     def variance(self) -> np.ndarray | float:
-        return noise.error_law(self.law, self.options).var() if self.law.has_moment(2) else 1.0
+        return self._moments[1] if self.law.has_moment(2) else 1.0
 
     def log_mass(self, parts: Components, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         between, finite_lower, finite_upper = lower < upper, np.isfinite(lower), np.isfinite(upper)

@@ -13,7 +13,12 @@ from .plugin import Hyper, shared_option
 
 @dataclass(frozen=True)
 class Kernel(noise.Noise):
-    """The law of a continuous response's errors. It rescales each row's precision; see `Noise` for what to define."""
+    """The law of a continuous response's errors.
+
+    Define the compiled `log_pdf(e, ...)` and `log_cdf(e, ...)` at unit scale, whose further parameters are named after
+    options. A scale mixture of normals adds the compiled `draw_precision(rng, e, ...)`, and `scales`. Any other law
+    sets `normal_mixture = False`, and adds the compiled `log_sf(e, ...)`, and `law`.
+    """
 
     sigma2: Hyper | None = shared_option("the squared scale: a number or a distribution", above=0)
     heteroscedastic: bool | str | None = shared_option("whether each atom has its own sigma2, or the term whose do")

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..engine.jit import FLOAT, INT, VECTOR, Callback, call, generate
+from ..engine.jit import FLOAT, INT, VECTOR, Callback, call, generate, parameters
 from ..engine.plan import Phase, Plan, host
 from ..errors import BnpframeError
 from ..samplers.partitions import (
@@ -19,7 +19,7 @@ from ..samplers.partitions import (
     split_merge,
     urn,
 )
-from .binding import bind, declare_parameters, draw_parameters, learnt, packed_table, title, typical_options
+from .binding import bind, declare_parameters, draw_parameters, has_table, learnt, packed_table, title, typical_options
 from .prior import Prior, Term
 
 MANY_UNITS = 400
@@ -63,6 +63,7 @@ class UrnPrior(Prior):
 
     def _add_moves(self, plan: Plan, term: Term) -> None:
         join, open = self._urn()
+        self._check_table(term.n_units)
         self._check_exchangeable(join, open)
         plan.constant(join=join, open=open)
         if declare_parameters(self, plan, term.n_units):
@@ -113,6 +114,26 @@ class UrnPrior(Prior):
         source = "def generated(n, k, options):\n    return log_seating(join, open, options, n, k)"
         references = {"log_seating": urn.log_seating, "join": join.function, "open": open.function}
         return Callback(generate(source, references), FLOAT(INT, INT, VECTOR), join.owner)
+
+    def _check_table(self, n_units: int) -> None:
+        """Compiled code would read past a table's end, so its corners are first tried in Python."""
+        if not has_table(self):
+            return
+        n, options = n_units + self.further_units + 10, typical_options(self, np.random.default_rng(0))
+        packed = self._vector(options, n_units)[len(options) :]
+        table = packed[2:].reshape(packed[:2].astype(int))
+        named = dict(zip(self.parameters(), options, strict=True), table=table)
+        for name, leading in {"join": (1, n), "open": (n,), "log_v": (n_units,)}.items():
+            function = getattr(self, name, None)
+            if function is not None and "table" in (wanted := parameters(function)[len(leading) + 1 :]):
+                try:
+                    for k in (1, leading[-1]):
+                        getattr(function, "py_func", function)(*leading, k, *(named[each] for each in wanted))
+                except IndexError:
+                    raise BnpframeError(
+                        f"{name}() of {title(self)} reads past its table, of shape {table.shape}, at n = {leading[-1]} "
+                        f"and k = {k}. n reaches n_units + further_units + 10, and k reaches n."
+                    ) from None
 
     def _check_exchangeable(self, join: Callback, open: Callback) -> None:
         """The sampler reads `join` at sizes 1 and 2 alone, which is enough only if it is linear."""

@@ -1,6 +1,7 @@
 """Skewed kernels, Polya trees, mixtures of normals for groups and finite mixtures, against independent answers."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import oracle
@@ -13,7 +14,10 @@ from scipy import integrate, special, stats
 import bnpframe as bnp
 from bnpframe.diagnostics.monte_carlo import half_width
 from bnpframe.dist import Gamma, InverseGamma, InverseWishart, Uniform
+from bnpframe.predict.errors import errors_of
+from bnpframe.protocols.noise import error_law
 from bnpframe.samplers.metropolis import rows
+from bnpframe.sdk import UrnPrior, compiled
 from bnpframe.testing import check_prior
 
 Normal = type(bnp.kernel("normal"))
@@ -211,3 +215,34 @@ def test_expected_clusters_under_other_urns(name, expected):
 def test_a_number_of_clusters_out_of_reach():
     with pytest.raises(bnp.BnpframeError, match="cannot expect 3 clusters: the nearest that it comes is 1"):
         bnp.cluster_law(bnp.prior("nig", expected_clusters=3), 100)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("skew_normal", [[-30.0], [0.5], [8.0]]), ("asymmetric_laplace", [[0.01], [0.5]]), ("gumbel", [[]])],
+)
+def test_the_moments_of_errors_are_those_of_their_law(name, options):
+    kernel, options = bnp.kernel(name), np.array(options)
+    errors, law = errors_of(kernel, options), error_law(kernel, options)
+    np.testing.assert_allclose(errors.mean, law.mean(), rtol=1e-8, atol=1e-10)
+    np.testing.assert_allclose(errors.variance, law.var(), rtol=1e-8)
+
+
+def test_a_table_that_is_too_small_is_refused():
+    @dataclass(frozen=True)
+    class Cramped(UrnPrior):
+        """The Dirichlet process, from a table."""
+
+        def table(self, n_units):
+            return np.ones((n_units + 1, 1))
+
+        @compiled
+        def join(size, n, k):
+            return size
+
+        @compiled
+        def open(n, k, table):
+            return table[n, 0]
+
+    with pytest.raises(bnp.BnpframeError, match=r"open\(\) of .*Cramped reads past its table"):
+        bnp.Model("y ~ 1", DATA, prior=Cramped())
