@@ -26,8 +26,20 @@ from .samplers.gaussian.coefficients import select_and_draw, select_reversibly
 from .samplers.hyperparameters import log_hyperprior
 from .samplers.linalg import draw_gaussian
 from .samplers.polya_gamma import polya_gamma
-from .samplers.special import log_logistic, log_normal_between, log_normal_cdf, log_rising, quick_exp, quick_log1p
+from .samplers.special import (
+    apply_log_logistic,
+    apply_logistic,
+    log_logistic,
+    log_normal_between,
+    log_normal_cdf,
+    log_rising,
+    normal_tails,
+    quick_exp,
+    quick_log1p,
+)
 from .samplers.sticks.collapsed_reallocation import Mixture, try_tags, weigh_partition
+from .samplers.sticks.window import multiply_columns
+from .samplers.sticks.window_hmc import Trajectory, choose_window, move_window
 from .samplers.variates import draw_gamma, inverse_gaussian, truncated_normal
 
 __all__ = [
@@ -61,8 +73,12 @@ __all__ = [
     "Rng",
     "StickPrior",
     "Term",
+    "Trajectory",
     "Uniform",
     "UrnPrior",
+    "apply_log_logistic",
+    "apply_logistic",
+    "choose_window",
     "column_transform",
     "compiled",
     "did_you_mean",
@@ -77,6 +93,9 @@ __all__ = [
     "log_normal_cdf",
     "log_rising",
     "model_columns",
+    "move_window",
+    "multiply_columns",
+    "normal_tails",
     "option",
     "plot_axes",
     "polya_gamma",

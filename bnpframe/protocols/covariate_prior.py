@@ -11,7 +11,7 @@ import numpy as np
 from ..engine.jit import Callback
 from ..engine.plan import Phase, Plan, host
 from ..samplers.partitions import random_measure
-from ..samplers.sticks import allocation, collapsed_reallocation
+from ..samplers.sticks import allocation, collapsed_reallocation, window_hmc
 from .binding import title
 from .coef import verbatim
 from .plugin import shared_option
@@ -45,6 +45,16 @@ class CovariatePrior(Prior, ABC):
         collapsed_reallocation.declare(plan, term.n_units)
         plan.step(allocation.allocate_tagged, term.allocation)
         plan.step(random_measure.complete_tags, Phase.KEEP)
+
+    @staticmethod
+    def declare_trajectory(plan: Plan, on: np.ndarray, predictors: int | None, steps: int) -> int:
+        """Declare what a step needs to take a `Trajectory` of so many leapfrog steps.
+
+        The weights depend on this many linear predictors in the columns of `on`, or with None on one for each tag.
+        Returns the most tags that a window can hold.
+        """
+        window_hmc.declare(host(plan), on, predictors or window_hmc.MOST_TAGS, steps)
+        return window_hmc.MOST_TAGS
 
     @staticmethod
     def describe_on(term: Term, standardized: bool) -> str:

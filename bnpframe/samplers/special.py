@@ -4,14 +4,25 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.special import erfcx
 
-from ..engine.jit import bare, inlined, template
-from ..engine.simd import Vector, if_less, nearest, two_to
+from ..engine.jit import bare, inlined, template, vectorized
+from ..engine.simd import DOUBLES, Vector, if_less, load, nearest, store, two_to
+from .arrays import Array
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 ROOT_HALF = math.sqrt(0.5)
 LOG_TWO = math.log(2)
 LOG2_E = 1 / math.log(2)
+
+
+def _scaled_mills_ratio(u: np.ndarray) -> np.ndarray:
+    """(x + 4) P(Z > x) / density(x) at x = 8 / (1 + u) - 4, which is smooth on [-1, 1]."""
+    return 8 / (1 + u) * erfcx((8 / (1 + u) - 4) * ROOT_HALF) * math.sqrt(math.pi / 2)
+
+
+MILLS = np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(_scaled_mills_ratio, 16))[::-1].copy()
+"""Its interpolating polynomial, highest power first."""
 
 
 @inlined
@@ -69,6 +80,40 @@ def log_normal_cdf(x: float) -> float:
 def log_logistic(x: float) -> float:
     """log(1 / (1 + exp(-x)))."""
     return min(x, 0.0) - math.log1p(math.exp(-abs(x)))
+
+
+@vectorized
+def apply_logistic(values: Array) -> None:
+    """Replace each x by 1 / (1 + exp(-x)), by vector instructions."""
+    for i in range(0, values.size, DOUBLES):
+        store(values, i, 1 / (1 + vector_exp(0 - load(values, i))))
+
+
+@vectorized
+def apply_log_logistic(values: Array) -> None:
+    """Replace each x by `log_logistic(x)`, to within 1e-11, by vector instructions."""
+    for i in range(0, values.size, DOUBLES):
+        x = load(values, i)
+        small = vector_exp(if_less(x, 0.0, x, 0 - x))
+        ratio = small / (2 + small)  # log(1 + small) = 2 atanh(ratio)
+        series = 0 * ratio
+        for power in range(21, 0, -2):
+            series = series * (ratio * ratio) + 2 / power
+        store(values, i, if_less(x, 0.0, x, 0.0) - ratio * series)
+
+
+@vectorized
+def normal_tails(values: Array, tails: Array, densities: Array) -> None:
+    """The standard normal law's mass beyond each |x| and its density there, to a relative 1e-10, by vector instructions."""
+    for i in range(0, values.size, DOUBLES):
+        x = load(values, i)
+        inverse = 1 / (4 + if_less(x, 0.0, 0 - x, x))
+        density = vector_exp(-0.5 * x * x - LOG_ROOT_TWO_PI)
+        ratio = 0 * inverse
+        for coefficient in MILLS:
+            ratio = ratio * (8 * inverse - 1) + coefficient
+        store(tails, i, density * ratio * inverse)
+        store(densities, i, density)
 
 
 @inlined

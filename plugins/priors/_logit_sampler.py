@@ -5,8 +5,9 @@ Target: the sticks' coefficients a_j and the rows' tags t_i, which number the st
     prod_j N(a_j; 0, weight_sd^2 I)  prod_i v_{t_i}(x_i) prod_{j < t_i} (1 - v_j(x_i))  p(data | partition),
     v_j(x) = logistic(x'a_j).
 
-Moves: each a_j by Polya-Gamma augmentation (Rigon and Durante 2021); swaps of neighbouring sticks; and births, deaths
-and perturbations of a stick with the atoms summed out.
+Moves: each a_j by Polya-Gamma augmentation (Rigon and Durante 2021); swaps of neighbouring sticks; Hamiltonian Monte
+Carlo on the sticks and atoms with the tags summed out; and births, deaths and perturbations of a stick with the atoms
+summed out.
 
 Only the first `n_sticks[0]` sticks are stored. The others follow the prior, and are drawn when a row reaches them, as
 in retrospective sampling (Papaspiliopoulos and Roberts 2008).
@@ -19,9 +20,15 @@ from bnpframe.sdk import (
     Array,
     Mixture,
     Rng,
+    Trajectory,
+    apply_log_logistic,
+    apply_logistic,
+    choose_window,
     compiled,
     draw_gaussian,
     log_logistic,
+    move_window,
+    multiply_columns,
     polya_gamma,
     try_tags,
     weigh_partition,
@@ -46,9 +53,15 @@ derived.
 SCALING_SD = 0.5
 """Of the log of that factor. A tuning choice, not derived."""
 
+SHARPNESS = 0.4
+"""The share of a binomial's information on a stick's logit which is left once the covariates have told most rows apart. A
+tuning choice, not derived.
+"""
+
 
 class StickRegressions(NamedTuple):
     on: Array
+    on_columns: Array
     sticks: Array
     n_sticks: Array
     weight_sd: float
@@ -109,17 +122,31 @@ def _length(tags: Array, count: Array) -> int:
 
 
 @compiled
-def draw_sticks(rng: Rng, state: StickRegressions, labels: Array, tags: Array, count: Array, stick_work: Array) -> None:
+def draw_sticks(
+    rng: Rng,
+    state: StickRegressions,
+    labels: Array,
+    sizes: Array,
+    tags: Array,
+    count: Array,
+    stick_work: Array,
+    regression_rows: float,
+) -> None:
     """Stick j given the tags: a logistic regression of stopping there, on the rows that reach it.
 
     omega_i ~ PG(1, x_i'a_j), then a_j ~ N(inverse(P) x'(stopped - 1/2), inverse(P)), P = x'diag(omega)x + I /
-    weight_sd^2.
+    weight_sd^2. A stick that more than `regression_rows` reach is drawn only so often that it costs no more.
     """
     on = state.on
     d = on.shape[1]
     _extend(rng, state, _length(tags, count))
     state.n_sticks[0] = _length(tags, count)
     for j in range(state.n_sticks[0]):
+        reaching = 0
+        for k in range(count[0]):
+            reaching += sizes[k] * (tags[k] >= j)
+        if rng.random() * reaching > regression_rows:
+            continue
         for a in range(d + 1):
             for b in range(d):
                 stick_work[a, b] = (a == b) / state.weight_sd**2
@@ -156,16 +183,76 @@ def swap_sticks(rng: Rng, state: StickRegressions, labels: Array, tags: Array, c
 
 
 @compiled
-def offer_sticks(rng: Rng, state: StickRegressions, offers: Array, weight_table: Array) -> None:
-    """A stick for each row, drawn by its weights; and the log weights of all the sticks drawn so far."""
+def offer_sticks(rng: Rng, state: StickRegressions, offers: Array, weight_table: Array, row_work: Array) -> None:
+    """A stick for each row, drawn by its weights; and the log weights of all the sticks drawn so far.
+
+    A row passes the sticks for as long as the log of its chance of doing so stays above the log of a uniform.
+    """
+    logits = row_work[0]
+    log_left = row_work[1]
+    levels = row_work[2]
     for i in range(offers.size):
-        offers[i] = _draw_tag(rng, state, i, 0)
-    for i in range(offers.size):
-        log_left = 0.0
-        for j in range(state.n_sticks[0]):
-            logit = _logit(state.on, i, state.sticks[j])
-            weight_table[j, i] = log_left + log_logistic(logit)
-            log_left = weight_table[j, i] - logit
+        offers[i] = log_left[i] = 0.0
+        levels[i] = -rng.standard_exponential()
+    j = 0
+    walking = offers.size
+    while j < state.n_sticks[0] or (walking and _extend(rng, state, j + 1)):
+        log_weights = weight_table[j]
+        multiply_columns(state.on_columns, state.sticks[j], 0, logits)
+        for i in range(offers.size):
+            log_weights[i] = logits[i]
+        apply_log_logistic(log_weights)
+        walking = 0
+        for i in range(offers.size):
+            log_weights[i] += log_left[i]
+            log_left[i] = log_weights[i] - logits[i]
+            offers[i] += log_left[i] > levels[i]
+            walking += log_left[i] > levels[i]
+        j += 1
+
+
+@compiled
+def _weigh(logits: Array, weights: Array, context: None) -> None:
+    """The sticks' weights, and then what they leave. The logits are replaced by the chances of stopping."""
+    left = weights[-1]
+    left[:] = 1.0
+    for j in range(len(logits)):
+        stop = logits[j]
+        weight = weights[j]
+        apply_logistic(stop)
+        for i in range(left.size):
+            weight[i] = left[i] * stop[i]
+            left[i] -= weight[i]
+
+
+@compiled
+def _pull(stops: Array, shares: Array, context: None) -> None:
+    """The score of a logistic regression: the share that stops, less the chance of it times the share that arrives."""
+    arriving = shares[-1]
+    for j in range(len(stops) - 1, -1, -1):
+        stop = stops[j]
+        share = shares[j]
+        for i in range(arriving.size):
+            arriving[i] += share[i]
+            stop[i] = share[i] - stop[i] * arriving[i]
+
+
+@compiled
+def _inform(j: int, sizes: Array, context: None) -> float:
+    """A share of the binomial information in the rows that stop at stick j and those that pass it."""
+    passing = 1.0
+    for size in sizes[j + 1 :]:
+        passing += size
+    return SHARPNESS * sizes[j] * passing / (sizes[j] + passing)
+
+
+@compiled
+def move_sticks(rng: Rng, mixture: Mixture, trajectory: Trajectory, state: StickRegressions) -> None:
+    """Hamiltonian Monte Carlo on the first sticks and their atoms, with the labels summed out."""
+    _, size = choose_window(mixture, trajectory)
+    if _extend(rng, state, size):
+        sticks = state.sticks[:size]
+        move_window(rng, mixture, trajectory, sticks, state.weight_sd**2, _weigh, _pull, _inform, 0, size, None)
 
 
 @compiled

@@ -39,7 +39,9 @@ MOST_LEAST_STEP = 0.3
 """A tuning choice, not derived."""
 
 ROW_BUDGET = 5000
-"""How many rows a pass may allocate, over all its proposals. A tuning choice, not derived."""
+"""How many rows a pass may allocate, over all its proposals. Beside the Hamiltonian move they pay only where there are
+few coefficients, and so are fewer. A tuning choice, not derived.
+"""
 
 
 class CellAllocation(NamedTuple):
@@ -53,9 +55,10 @@ class CellAllocation(NamedTuple):
     mixed_variance: bool
 
 
-def declare(plan: Plan, n: int, d: int) -> None:
-    """For n rows, and weights with d coefficients."""
-    plan.constant(tries=int(np.clip(ROW_BUDGET / n, 2, 24 if d > 1 else 4)))
+def declare(plan: Plan, n: int, d: int, alone: bool) -> None:
+    """For n rows, and weights with d coefficients. This move is `alone` if there is no Hamiltonian one."""
+    tries = max(ROW_BUDGET / n, 2) if alone else max(ROW_BUDGET / (n * (d + 1)), 1)
+    plan.constant(tries=int(min(tries, 24 if d > 1 else 4)))
     plan.state(order=np.arange(n), uniforms=np.zeros(n))
     plan.state(cell_stats=np.zeros((CELLS, STATS)), cumulative_chance=np.zeros(2 * REACH + 2))
     plan.step(reallocate_rows, Phase.EFFECTS, writes=PARTITION)

@@ -23,10 +23,31 @@ from bnpframe.sdk import (
 
 from . import _probit_reallocation as reallocation
 from . import _probit_sampler as sampler
+from . import _probit_trajectory as trajectory
 from ._probit_sampler import MEAN, SD
 
-PASS_BUDGET = 450
-"""A sweep repeats its steps while they touch fewer rows than this in all. A tuning choice, not derived."""
+PASS_BUDGET, HAMILTONIAN_BUDGET = 450, 1700
+"""A sweep repeats its steps while they touch fewer rows than this in all, without and with the Hamiltonian move. Tuning
+choices, not derived.
+"""
+
+LEAPFROG_STEPS = 30
+"""A tuning choice, not derived."""
+
+
+def _starting_index(on: np.ndarray, target: np.ndarray, rng: Rng) -> tuple[np.ndarray, np.ndarray]:
+    """Coefficients for standardized covariates, and standard errors, that put the cells roughly in the order of y.
+
+    From a random order the cells settle into two runs side by side, which fit far worse and cannot pass each other.
+    One covariate orders the cells by itself, so the fewer there are, the larger the random part.
+    """
+    n, d = on.shape
+    scores = special.ndtri((np.argsort(np.lexsort((rng.random(n), target))) + 0.5) / n)
+    coefs = np.linalg.solve(on.T @ on + np.eye(d), on.T @ scores)
+    errors = scores - on @ coefs + 0.1 * rng.standard_normal(n)
+    coefs = coefs * rng.uniform(0.3, 1) + rng.choice([-2.0, 2.0], d) / max(d - 1, 1) ** 2
+    coefs[0] = rng.uniform(-0.5, 0.5)
+    return coefs, errors / np.sqrt(np.mean(errors**2))
 
 
 @dataclass(frozen=True)
@@ -48,7 +69,7 @@ class InfiniteProbits(CovariatePrior):
     def _law(self, term: Term) -> tuple[float, Hyper]:
         slopes = len(term.on_names) - 1
         # With many covariates, many cells would fit noise along some direction or other.
-        v = 4 / max(slopes, 1) if self.weight_heteroscedastic else 60 / max(slopes, 1) ** 3
+        v = 4 / max(slopes, 1) if self.weight_heteroscedastic else (60 if slopes < 3 else 20) / max(slopes, 1) ** 3
         # An s free to shrink allows a few sharp cells: a second mode, which chains seldom leave. But with no
         # covariates to spread the rows over cells, s has to.
         sigma2 = self.weight_sigma2 or (InverseGamma(20, 5) if slopes else InverseGamma(3, 6))
@@ -77,18 +98,20 @@ class InfiniteProbits(CovariatePrior):
         plan.keep("weight_coefs")
         plan.step(sampler.offer_cells, term.allocation, writes=())
         self.allocate(plan, term)
-        reallocation.declare(plan, n, d)
+        hamiltonian = term.conjugate and not self.select
+        if hamiltonian:
+            trajectory.declare(plan, n, self.declare_trajectory(plan, on, 1, LEAPFROG_STEPS))
+        reallocation.declare(plan, n, d, alone=not hamiltonian)
         sampler.declare(plan, d)
-        plan.repeat(term.passes(budget=PASS_BUDGET, most=4))
+        plan.repeat(term.passes(HAMILTONIAN_BUDGET, most=3) if hamiltonian else term.passes(PASS_BUDGET, most=4))
 
         def start(arrays: Mapping[str, Any], rng: Rng) -> None:
             low, high = support(sigma2)
             variance = 0.3 if low < 0.3 < high else rng.uniform(low, high)
-            slopes = term.standardizer[:, 1:] @ rng.choice([-2.0, 2.0], d - 1) / math.sqrt(max(d - 1, 1))
-            arrays["weight_coefs"][MEAN] = coefs = np.linalg.solve(self._scaling(term), slopes)
+            coefs, errors = _starting_index(term.on @ term.standardizer, arrays["target"], rng)
+            arrays["weight_coefs"][MEAN] = coefs = np.linalg.solve(self._scaling(term), term.standardizer @ coefs)
             arrays["weight_coefs"][SD, 0] = math.log(variance)
-            latents = on @ coefs + math.sqrt(min(variance, 4)) * rng.standard_normal(n)
-            arrays["offers"][:] = np.clip(np.ceil(latents), -12, 12)
+            arrays["offers"][:] = np.clip(np.ceil(on @ coefs + math.sqrt(min(variance, 4)) * errors), -12, 12)
 
         plan.start(start)
 

@@ -14,10 +14,15 @@ ROOM = 32
 """Sticks stored at the start. They double as needed."""
 
 TRIES = 12
-"""Births, deaths and perturbations proposed in a pass. A tuning choice, not derived."""
+"""Births, deaths and perturbations proposed in a pass, at most. A tuning choice, not derived."""
 
-PASS_BUDGET = 1000
-"""A sweep repeats its steps while they touch fewer rows than this in all. A tuning choice, not derived."""
+PASS_BUDGET, HAMILTONIAN_BUDGET = 1000, 1700
+"""A sweep repeats its steps while they touch fewer rows than this in all, without and with the Hamiltonian move. Tuning
+choices, not derived.
+"""
+
+LEAPFROG_STEPS = 20
+"""A tuning choice, not derived."""
 
 
 @dataclass(frozen=True)
@@ -40,11 +45,23 @@ class LogitSticks(CovariatePrior):
     def _scaled(self, on: np.ndarray, term: Term) -> np.ndarray:
         return on @ term.standardizer if self._standardized(term) else on
 
+    def _share_work(self, plan: Plan, term: Term) -> None:
+        """The Hamiltonian move does more for large clusters than the others, whose proposals fail as d grows."""
+        n, d = term.on.shape
+        if term.conjugate:
+            plan.constant(tries=int(np.clip(2 * TRIES // d, 1, TRIES)), regression_rows=max(n / 8, 30.0))
+            plan.repeat(term.passes(HAMILTONIAN_BUDGET, most=4))
+        else:
+            plan.constant(tries=TRIES, regression_rows=float(n))
+            plan.repeat(term.passes(PASS_BUDGET, most=7))
+
     def build(self, plan: Plan, term: Term) -> None:
         n, d = term.on.shape
-        plan.constant(on=self._scaled(term.on, term), weight_sd=self._sd(term), tries=TRIES)
+        on = self._scaled(term.on, term)
+        plan.constant(on=on, on_columns=on.T, weight_sd=self._sd(term))
+        self._share_work(plan, term)
         plan.state(sticks=np.zeros((ROOM, d)), weight_table=np.zeros((ROOM, n)), grows=True)
-        plan.state(n_sticks=np.zeros(1, np.int64), offers=np.zeros(n))
+        plan.state(n_sticks=np.zeros(1, np.int64), offers=np.zeros(n), row_work=np.zeros((3, n)))
         plan.state(stick_work=np.zeros((d + 1, d)), trial_stick=np.zeros(d))
         plan.keep("n_sticks")
         plan.keep("sticks", count="n_sticks")
@@ -52,11 +69,13 @@ class LogitSticks(CovariatePrior):
         plan.step(sampler.swap_sticks, term.allocation, writes=["tags", "full"])
         plan.step(sampler.offer_sticks, term.allocation, writes=["full"])
         self.allocate(plan, term)
+        if term.conjugate:
+            self.declare_trajectory(plan, on, None, LEAPFROG_STEPS)
+            plan.step(sampler.move_sticks, Phase.EFFECTS)
         plan.step(
             sampler.birth_death_sticks, Phase.EFFECTS, writes=["labels", "count", "sizes", "variances", "tags", "full"]
         )
         plan.step(sampler.draw_next_stick, Phase.KEEP, writes=["full"])
-        plan.repeat(term.passes(budget=PASS_BUDGET, most=7))
 
         def start(arrays: Mapping[str, Any], rng: Rng) -> None:
             along = term.on @ term.standardizer @ rng.standard_normal(d) + 0.01 * rng.standard_normal(n)
