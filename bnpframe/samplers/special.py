@@ -16,7 +16,7 @@ LOG_TWO = math.log(2)
 LOG2_E = 1 / math.log(2)
 
 
-def _scaled_mills_ratio(u: np.ndarray) -> np.ndarray:
+def _scaled_mills_ratio(u: np.ndarray) -> Any:
     """(x + 4) P(Z > x) / density(x) at x = 8 / (1 + u) - 4, which is smooth on [-1, 1]."""
     return 8 / (1 + u) * erfcx((8 / (1 + u) - 4) * ROOT_HALF) * math.sqrt(math.pi / 2)
 
@@ -104,7 +104,7 @@ def apply_log_logistic(values: Array) -> None:
 
 @vectorized
 def normal_tails(values: Array, tails: Array, densities: Array) -> None:
-    """The standard normal law's mass beyond each |x| and its density there, to a relative 1e-10, by vector instructions."""
+    """The standard normal mass beyond each |x| and its density there, to a relative 1e-10, by vector instructions."""
     for i in range(0, values.size, DOUBLES):
         x = load(values, i)
         inverse = 1 / (4 + if_less(x, 0.0, 0 - x, x))

@@ -54,8 +54,8 @@ SCALING_SD = 0.5
 """Of the log of that factor. A tuning choice, not derived."""
 
 SHARPNESS = 0.4
-"""The share of a binomial's information on a stick's logit which is left once the covariates have told most rows apart. A
-tuning choice, not derived.
+"""The share of a binomial's information on a stick's logit which is left once the covariates have told most rows apart.
+A tuning choice, not derived.
 """
 
 

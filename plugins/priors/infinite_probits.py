@@ -42,7 +42,7 @@ def _starting_index(on: np.ndarray, target: np.ndarray, rng: Rng) -> tuple[np.nd
     One covariate orders the cells by itself, so the fewer there are, the larger the random part.
     """
     n, d = on.shape
-    scores = special.ndtri((np.argsort(np.lexsort((rng.random(n), target))) + 0.5) / n)
+    scores = special.ndtri((np.argsort(np.lexsort(np.vstack([rng.random(n), target]))) + 0.5) / n)
     coefs = np.linalg.solve(on.T @ on + np.eye(d), on.T @ scores)
     errors = scores - on @ coefs + 0.1 * rng.standard_normal(n)
     coefs = coefs * rng.uniform(0.3, 1) + rng.choice([-2.0, 2.0], d) / max(d - 1, 1) ** 2
