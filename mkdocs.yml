@@ -32,6 +32,7 @@ plugins:
             filters: ["!^_"]
 nav:
   - Getting started: index.md
+  - Which model?: which-model.md
   - Models:
       - formulas.md
       - functions.md

@@ -61,7 +61,9 @@ def check_draws(plugin: Plugin, model: Model) -> None:
     require(not first.posterior.identical(other.posterior), plugin, f"two seeds gave the same draws {where}.")
     for name, draws in first.posterior.items():
         require(np.isfinite(draws).all(), plugin, f"the draws of {name} are not finite {where}.")
-    require(np.isfinite(first.predict()["estimate"]).all(), plugin, f"the predictions are not finite {where}.")
+    with warnings.catch_warnings(action="ignore", category=BnpframeWarning):
+        predictions = first.predict()["estimate"]
+    require(np.isfinite(predictions).all(), plugin, f"the predictions are not finite {where}.")
 
 
 def compare(plugin: object, against: str, drawn: Mapping[str, Any], expected: Mapping[str, Any]) -> None:
