@@ -99,6 +99,8 @@ def _facts(fit: Fit, chains: int) -> list[tuple[str, str]]:
     model, schedule = fit.model, fit.run.schedule
     dropped = len(model.design.kept) - model.n_rows
     facts = [("Formula", fit.spec.encoder.formula)]
+    if model.choices.sigma:
+        facts.append(("Log scale", model.choices.sigma))
     facts.append(("Rows", f"{model.n_rows:,}" + (f" ({dropped:,} dropped: missing)" if dropped else "")))
     if weights := fit.spec.encoder.weights:
         facts.append(("Weights", "an array" if weights == WEIGHTS else weights))

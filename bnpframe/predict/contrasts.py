@@ -31,7 +31,7 @@ class Comparison:
 COMPARISONS = {
     "difference": Comparison(np.subtract, "minus", 0),
     "ratio": Comparison(np.divide, "over", 1),
-    "odds_ratio": Comparison(lambda a, b: a * (1 - b) / (b * (1 - a)), "over, in odds,", 1),
+    "odds_ratio": Comparison(lambda a, b: a * (1 - b) / (b * (1 - a)), "against", 1),
 }
 
 

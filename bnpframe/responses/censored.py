@@ -112,6 +112,12 @@ class Censored(Continuous):
     def equation(self) -> str:
         return self.law_of("y") + verbatim(f", censored as in {self.recorded.name}")
 
+    def notes(self) -> list[str]:
+        """Readers of Cox models expect the opposite sign."""
+        times = self.link.logarithmic and self.recorded.name.startswith("Surv") and self.setting.x.shape[1] > 1
+        meaning = "Coefficients act on the log of the time. A positive one means a longer time, and so a lower hazard."
+        return super().notes() + [meaning] * times
+
     def facts(self) -> list[tuple[str, str]]:
         return [*super().facts(), self.row_counts()]
 

@@ -1,5 +1,7 @@
 """Restricted means, meta-analyses, ordinal scores and comparisons, against closed forms and published values."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -130,3 +132,11 @@ def test_one_cluster_among_many_is_explained():
     result = fit("y ~ 1", data, prior=bnp.prior("dp", alpha=0.5), kernel=bnp.kernel("normal", sigma2=1), draws=300)
     with pytest.warns(bnp.BnpframeWarning, match="one cluster, although the draws have"):
         assert result.partition().nunique() == 1
+
+
+def test_the_summary_gives_the_scale_s_formula_and_the_sign_of_a_survival_coefficient():
+    patients = bnp.datasets.load("melanoma")
+    model = bnp.Model("Surv(time, status == 1) ~ ulcer", patients, link="log", sigma="sex")
+    text = str(model.fit(20, 20, chains=1, seed=1, progress=False).summary())
+    assert re.search(r"Log scale: +sex", text)
+    assert "A positive one means a longer time" in " ".join(text.split())
