@@ -120,3 +120,13 @@ def test_a_prior_for_each_group_term_comes_back_from_a_fit():
     coef = bnp.coef("normal", sd={"x": 0.5})
     model = bnp.Model("y ~ x + (x | school) + (1 | room)", DATA, prior=prior, coef=coef, weights="1/time")
     assert repr(build(STAGE, Draft.of(model))) == repr(model)
+
+
+def test_a_named_model_takes_its_kernel_with_it_and_leaves_the_user_s():
+    upper = pick(response="y").with_recipe(DATA, "quantile")
+    upper = upper.with_plugin("kernel", Choice("asymmetric_laplace", {"tau": "0.9"}))
+    assert upper.recipe == "quantile" and upper.with_recipe(DATA, "linear").plugins["kernel"] == Choice("normal")
+    own = upper.with_plugin("kernel", heavy := Choice("student_t", {"df": "4"}))
+    assert (
+        own.recipe == "" and own.with_recipe(DATA, "anova_ddp").with_recipe(DATA, "linear").plugins["kernel"] == heavy
+    )

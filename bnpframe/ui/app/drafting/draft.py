@@ -16,7 +16,7 @@ from ....protocols.binding import name_of
 from ....views.source import literal
 from . import kinds, wording
 from .kinds import KINDS, PLAIN
-from .recipes import RECIPES, ROW_INTERCEPTS, Choice, Recipe
+from .recipes import RECIPES, ROW_INTERCEPTS, SET_BY_RECIPES, Choice, Recipe
 from .wording import Left, Right
 
 FEWEST_TO_SMOOTH = 10
@@ -130,6 +130,8 @@ class Draft:
         draft = replace(self, plugins={**self.plugins, slot: choice})
         if slot in ("prior", "coef"):
             return replace(draft, recipe=self.recipe if choice.name == self.plugins[slot].name else "")
+        if self.recipe and RECIPES[self.recipe].kernel not in ("", draft.plugins["kernel"].name):
+            draft = replace(draft, recipe="")
         was, now = (kinds.plain_kind("identity", each.plugins["kernel"].name) == "count" for each in (self, draft))
         reason = ""
         if was != now and self.plugins["link"].name == ("identity" if now else "log"):
@@ -143,14 +145,18 @@ class Draft:
             return replace(self, recipe="")
         recipe, before = RECIPES[name], RECIPES[self.recipe].shape if self.recipe else None
         chosen = {**self.plugins, "prior": recipe.prior, "coef": recipe.coef}
+        if self.recipe and RECIPES[self.recipe].kernel == chosen["kernel"].name:  # it goes with the model being left
+            chosen["kernel"] = Choice("normal")
         draft = replace(self, recipe=name, plugins=chosen, term_priors={})._with_errors(recipe)
         return draft._with_terms(frame, self.right, True, before) if recipe.shape or before else draft
 
     def _with_errors(self, recipe: Recipe) -> "Draft":
         if self._family not in ("number", "positive"):
             return self
-        kernel = recipe.kernel or (self.plugins["kernel"].name if self.by_hand else "normal")
-        return replace(self, plugins={**self.plugins, "kernel": Choice(kernel, recipe.errors)})
+        old = self.plugins["kernel"]
+        name = recipe.kernel or (old.name if self.by_hand else "normal")
+        kept = {key: text for key, text in old.options.items() if name == old.name and key not in SET_BY_RECIPES}
+        return replace(self, plugins={**self.plugins, "kernel": Choice(name, kept | dict(recipe.errors))})
 
     @classmethod
     def of(cls, model: Model) -> Self:

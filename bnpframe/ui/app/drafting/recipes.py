@@ -131,3 +131,5 @@ RECIPES = {
         needs=("groups", "weights"),
     ),
 }
+SET_BY_RECIPES = {option for recipe in RECIPES.values() for option in recipe.errors}
+"""A kernel's other options are the user's, and outlast a change of named model."""
