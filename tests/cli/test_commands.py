@@ -226,3 +226,7 @@ def test_a_report_s_suffix_is_its_format(run, saved):
     assert run("report", saved, "--out", "tables.xlsx").exit_code == 0 and zipfile.is_zipfile("tables.xlsx")
     refused = run("report", saved, "--out", "report.pdf")
     assert refused.exit_code == 1 and ".docx" in refused.stderr and not Path("report.pdf").exists()
+
+
+def test_a_plugin_lists_only_the_options_that_it_uses(run):
+    assert "within" in run("plugins", "dp").stdout and "within" not in run("plugins", "polya_tree").stdout

@@ -53,6 +53,7 @@ def plugins(name: str | None, form: str) -> None:
     import pandas as pd
 
     from ... import registry
+    from ...protocols.prior import idle_options
     from .output import print_table
 
     table = bnp.plugins()
@@ -64,7 +65,8 @@ def plugins(name: str | None, form: str) -> None:
     rows = []
     for entry in (registry.find(kind, name) for kind in table["kind"][table["name"] == name]):
         click.echo(f"{entry.kind} {name}: {entry.summary}", err=True)
-        for option in fields(entry.plugin) if is_dataclass(entry.plugin) else ():
+        options = fields(entry.plugin) if is_dataclass(entry.plugin) else ()
+        for option in (each for each in options if each.name not in idle_options(entry.plugin)):
             default = "" if option.default in (MISSING, None) else str(option.default)
             rows.append((entry.kind, option.name, default, option.metadata.get("help", "")))
     if rows or form != "text":
