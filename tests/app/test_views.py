@@ -27,10 +27,18 @@ def numbers(block):
     return pd.read_csv(io.StringIO(block.files[0].make()))
 
 
-@pytest.mark.parametrize("view", ["Summary", "Fit and residuals", "Groups and clusters", "Equations"])
+@pytest.mark.parametrize("view", ["Answer", "Summary", "Fit and residuals", "Groups and clusters", "Equations"])
 def test_each_view_s_downloads_can_be_made(fit, view):
     files = [file for block in results._VIEWS[view](fit) for file in block.files]
     assert files and all(len(file.make()) > 20 for file in files)
+
+
+def test_the_script_repeats_what_the_views_show(fit):
+    for view in ("Answer", "Fit and residuals"):
+        results._VIEWS[view](fit)
+    exec("\n".join(fit.looks.values()), {"fit1": fit.result, "np": np, "print": (shown := []).append})
+    assert {"resid_std", "resid_quantile"} <= {getattr(each, "name", "") for each in shown}
+    assert "estimate" in shown[0]
 
 
 def test_every_plot_s_blank_form_gives_its_defaults(fit):

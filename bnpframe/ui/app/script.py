@@ -32,8 +32,9 @@ class Fitted:
 
     @property
     def about(self) -> str:
-        priors = dict.fromkeys(map(name_of, self.result.model._spec.choices.priors.values()))
-        return self.result.model.formula + (f", {' and '.join(priors)}" if priors else "")
+        choices = self.result.model._spec.choices
+        priors, kernel = " and ".join(dict.fromkeys(map(name_of, choices.priors.values()))), name_of(choices.kernel)
+        return ", ".join(filter(None, [self.result.model.formula, priors, f"{kernel} kernel" * (kernel != "normal")]))
 
 
 @dataclass(frozen=True)

@@ -97,8 +97,8 @@ def _question(fit: Fit) -> _Question:
     unseen = np.isposinf(observed.upper)
     if _is_logarithmic(fit) and observed.entry is None and 0.5 < unseen.mean() < 1:
         last = float(observed.upper[~unseen].max())
-        why = "That is the expected time with no event until then, the last event seen. Most rows are censored, so "
-        why += "a median would lie beyond the data. "
+        why = "A restricted mean is the expected time with no event, here up to the last event seen. Most rows are "
+        why += "censored, so a median may lie beyond the data. "
         words = f"the restricted mean of {observed.name} up to {last:g}"
         return _Question(words, {"what": "rmst", "y": last}, f"{SECTION} on the restricted mean", why)
     words = in_sentence(quantity_name(fit, response.default_functional(), False)).replace(", from 0", " (from 0)")

@@ -85,7 +85,7 @@ def _statistics(fit: Fitted) -> list[Block]:
     rows = pd.concat([result.fittedvalues, result.resid, result.resid_std], axis=1).rename_axis("row")
     with suppress(BnpframeError):
         rows["resid_quantile"] = result.resid_quantile.to_numpy()
-    fit.looks["fit_stats"] = f"print({fit.name}.fit_stats(), {fit.name}.fittedvalues, {fit.name}.resid, sep='\\n')"
+    fit.looks["fit_stats"] = "\n".join(f"print({fit.name}.{part})" for part in ["fit_stats()", *rows])
     statistics = blocks.table(
         "Fit statistics", frames.fit_statistics(result), whole=result.fit_stats().to_frame("value")
     )

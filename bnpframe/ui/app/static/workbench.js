@@ -124,6 +124,8 @@ $(document).on("shiny:value", (event) => {
   setTimeout(restore, 0, 50);
 });
 
+$(document).on("shown.bs.tab", () => scrollTo({ top: 0, behavior: "instant" }));
+
 Shiny.addCustomMessageHandler("reload", (_) => location.reload());
 
 $(document).on("shiny:disconnected", () => {
