@@ -11,8 +11,6 @@ from ...answers.answers import Answers
 from ...answers.summary import coefficients_caveat
 from ...formula import INTERCEPT
 from ...protocols.cell_prior import is_mixture
-from ...responses.bounded import Bounded
-from ...responses.rounded import Rounded
 from ...responses.whole_numbers import WholeNumbers
 from .checks import why_no_residuals
 from .observed import Empirical, is_continuous
@@ -53,7 +51,7 @@ def pictures(result: Answers) -> list[Captioned]:
     """Those that show what was found."""
     model, plot, names = result._fit.model, Plots(result), _covariates(result)
     found: list[Captioned] = []
-    if not (model.response.observed.complete or isinstance(model.response, Bounded | Rounded)):
+    if not model.response.observed.complete:
         estimator = Empirical.of(result._fit).estimator
         for name in sorted(names, key=lambda name: result._fit.spec.encoder.table[name].nunique())[:COVARIATES]:
             caption = f"Survival by {name}: the model's curves over the {estimator} estimates"
