@@ -163,6 +163,7 @@ class Typist(User):
     def type(self, id, text):
         self._reach(self.page.locator(f"#{id}"))
         self.page.keyboard.press("ControlOrMeta+a")
+        self.page.keyboard.press("Delete")
         self.page.keyboard.type(text)
         self.page.keyboard.press("Tab")
 
