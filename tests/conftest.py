@@ -56,6 +56,8 @@ TIERS = {
     "*::*[[]*mfm": SLOW,
     "*::*[[]*within": SLOW,
     "*::*[[]*skew": SLOW,
+    "storage/*::*[[]*smooths": SLOW,
+    "storage/*::*[[]*trees": SLOW,
     "cli/test_commands.py::test_fit_is_the_library_s_fit": SLOW,
     "plots/test_prediction_plots.py::test_a_fan_has": SLOW,
     "plots/test_prediction_plots.py::test_conditional_densities": SLOW,

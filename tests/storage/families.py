@@ -42,6 +42,8 @@ FAMILIES = {
     "polya_tree": ("y ~ x", {"prior": "polya_tree"}),
     "within": ("y ~ x + (x | g)", {"prior": bnp.prior("mfm", within=True, expected_clusters=3)}),
     "skewed": ("y ~ x + (1 | g)", {"kernel": "skew_normal", "prior": "polya_tree"}),
+    "smooths": ("y ~ s(x, k=6) + (1 | g)", {"sigma": "u"}),
+    "trees": ("y ~ bart(x, grade, trees=5)", {"sigma": "bart(u, trees=2)"}),
     "binary": ("`pass` ~ x", {"link": "logit"}),
     "ordinal": ("grade ~ x + (1 | g)", {"link": "ordered_probit", "prior": "dp"}),
     "survival": ("Surv(time, event) ~ x", {"link": "log", "prior": "dp"}),

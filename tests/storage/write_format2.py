@@ -13,6 +13,7 @@ import bnpframe as bnp
 
 GUARDED = {
     **{name: FAMILIES[name] for name in ("spike_slab", "multilevel", "infinite_probits", "ordinal", "survival")},
+    **{name: FAMILIES[name] for name in ("within", "skewed", "smooths", "trees", "counts", "bounded", "delayed_entry")},
     "transforms": ("y ~ tps(x, u, k=5) + bs(time, df=4) + lag(y, 1, by=g) + C(h)", {"weights": "1/u"}),
 }
 
