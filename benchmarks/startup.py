@@ -32,6 +32,10 @@ Model, start = bnp.Model, time.perf_counter()
 Model(sys.argv[1], pupils, prior="dp").fit(10, 0, chains=1, seed=1)
 print(time.perf_counter() - start)
 """
+STICKS = """
+import bnpframe as bnp
+print(bnp.Model("accel ~ times", bnp.datasets.load("mcycle"), prior="logit_sticks").fit(seed=1).summary())
+"""
 TWO_TERMS = "lang ~ IQ + (1 | class) + (1 | SES)"
 THREE_TERMS = "lang ~ IQ + (1 | class) + (1 | SES) + (1 | GS)"
 
@@ -47,18 +51,19 @@ def python(cache, code, *arguments):
 
 
 def start():
-    header("Start", "Wall s", "Limit")
+    header("Start", "Cold cache, wall s", f"Warm cache, median of {REPEATS}")
+    for label, code in [("The README's example", EXAMPLE), ("`logit_sticks` on mcycle", STICKS)]:
+        with tempfile.TemporaryDirectory() as cache:
+            cold, *warm = (python(cache, code)[0] for _ in range(1 + REPEATS))
+            row(f"{label}, as a whole process", f"{cold:.1f}", f"{np.median(warm):.1f}")
     with tempfile.TemporaryDirectory() as cache:
-        row("The README's example as a whole process, cold cache", f"{python(cache, EXAMPLE)[0]:.1f}", 30)
-        warm = np.median([python(cache, EXAMPLE)[0] for _ in range(REPEATS)])
-        row(f"The same, warm cache (median of {REPEATS})", f"{warm:.1f}", 6)
         python(cache, FIRST_DRAWS, TWO_TERMS)  # compiles every step that three terms take
-        for label, limit in [("A new combination of compiled steps, to its first draws", 2), ("The same again", "")]:
-            row(label, f"{float(python(cache, FIRST_DRAWS, THREE_TERMS)[1]):.1f}", limit)
+        seconds = float(python(cache, FIRST_DRAWS, THREE_TERMS)[1])
+        row("A new combination of compiled steps, to its first draws", "", f"{seconds:.1f}")
 
 
 def sweep():
-    header("DP over rows", "Rows", "Clusters", "exp(entropy)", "CPU ns a row and sweep", "Limit")
+    header("DP over rows", "Rows", "Clusters", "exp(entropy)", "CPU ns a row and sweep")
     warnings.simplefilter("ignore", bnp.ConvergenceWarning)
     rng = np.random.default_rng(1)
     for formula in ["y ~ 1", "y ~ x"]:
@@ -70,7 +75,7 @@ def sweep():
             cost = (time.process_time() - began) / (SWEEPS * n)
             # The entropy tells ten equal clusters from a few large ones among many small.
             clusters, effective = result.posterior["n_clusters"].mean(), np.exp(result.posterior["entropy"]).mean()
-            row(f"`{formula}`", f"{n:,}", f"{clusters:.1f}", f"{effective:.1f}", f"{cost * 1e9:.0f}", 100)
+            row(f"`{formula}`", f"{n:,}", f"{clusters:.1f}", f"{effective:.1f}", f"{cost * 1e9:.0f}")
 
 
 def main():
