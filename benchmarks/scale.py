@@ -73,11 +73,12 @@ def insteval(n, rng):
 
 
 SHORT = {"draws": 400, "burn": 100, "chains": 1}
+FEWER = {"draws": 600, "burn": 200, "chains": 4}
 DEFAULT = {"draws": 2000, "burn": 1000, "chains": 4}
 CASES = {
-    "rows": (rows, 1_000_000, ["dp"], DEFAULT),
-    "surface": (surface, 100_000, ["logit_sticks"], DEFAULT),
-    "trees": (partial(surface, formula="y ~ bart(.)"), 100_000, ["normal"], DEFAULT),
+    "rows": (rows, 1_000_000, ["dp"], FEWER),
+    "surface": (surface, 100_000, ["logit_sticks"], FEWER),
+    "trees": (partial(surface, formula="y ~ bart(.)"), 100_000, ["normal"], FEWER),
     "groups": (groups, 100_000, ["normal", "dp"], SHORT),
     "covariates": (covariates, 500, ["normal", "dp"], DEFAULT),
     "insteval": (insteval, 73_421, ["normal"], DEFAULT),
@@ -91,7 +92,7 @@ def apart(function, *arguments):
 
 
 def prepare(make, size, prior):
-    warnings.simplefilter("ignore", bnp.ConvergenceWarning)  # the table gives the verdict
+    warnings.simplefilter("ignore", bnp.BnpframeWarning)  # the table gives the verdict
     return partial(bnp.Model, *make(size, np.random.default_rng(1)), prior=prior)
 
 

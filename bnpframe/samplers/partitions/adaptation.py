@@ -36,9 +36,9 @@ AFFORDABLE_UNITS = 2000
 LEAST_FREQUENCY = 1 / 64
 """The moves also measure the overlap, so they must never stop altogether. A tuning choice, not derived."""
 
-COSTLY_UNITS, LEAST_CAP = 10_000, 0.1
-"""Beyond this many units the moves thin out even where clusters overlap, to one pass in ten. They then cost about as
-much as the rest of a sweep, and a default run still makes a thousand. Tuning choices, not derived.
+COSTLY_UNITS, LEAST_CAP = 10_000, 0.25
+"""Beyond this many units the moves thin out even where clusters overlap, to one pass in four. They then cost about as
+much as the rest of a sweep, and a default run still makes thousands. Tuning choices, not derived.
 """
 
 
