@@ -23,6 +23,7 @@ for label, options, digits in [
 ]:
     gap = result.contrast("kidslt6", 1, 0, **options).squeeze()
     print(f"  {label}: {gap.estimate:.{digits}f} ({gap.lower:.{digits}f} to {gap.upper:.{digits}f})")
-print(f"\nHours worked, per unit:\n{result.average_effects()[['estimate', 'lower', 'upper']].round()}")
+slopes = result.average_effects(["educ", "exper", "age"])
+print(f"\nHours worked, per year of each:\n{slopes[['estimate', 'lower', 'upper']].round()}")
 
 result.plot.predictive().savefig("bounded_hours.png")
