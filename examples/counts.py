@@ -26,4 +26,6 @@ for (name, result), panel in zip(fits.items(), panels, strict=True):
     print(f"{name}: {zeros:.1%}. Women less men: {gap.estimate:.2f} articles ({gap.lower:.2f} to {gap.upper:.2f})")
     result.plot.rootogram(ax=panel)
     panel.set_title(name, loc="left")
+for ax in figure.axes[:-1]:
+    ax.get_legend().remove()
 figure.savefig("counts_rootograms.png")
