@@ -72,8 +72,16 @@ def test_a_terminal_gets_a_bar(progress, monkeypatch):
     assert (b"Sampling" in text) == (progress is None)
 
 
+@pytest.fixture
+def keyboard():
+    """A shell's background job starts with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
-def test_ctrl_c_stops_within_a_second_and_keeps_the_draws(model):
+def test_ctrl_c_stops_within_a_second_and_keeps_the_draws(model, keyboard):
     sent = []
 
     def press():
@@ -93,7 +101,7 @@ def test_ctrl_c_stops_within_a_second_and_keeps_the_draws(model):
     assert result.extend(2).posterior.identical(whole.posterior)
 
 
-def test_ctrl_c_waits_until_the_chains_are_level(model, monkeypatch):
+def test_ctrl_c_waits_until_the_chains_are_level(model, monkeypatch, keyboard):
     append = Trace.append
 
     def interrupted(trace, batch, records):

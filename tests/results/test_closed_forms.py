@@ -7,7 +7,7 @@ from results.cases import estimate, fit, flat, table
 from scipy import special, stats
 
 import bnpframe as bnp
-from bnpframe.predict import probabilities
+from bnpframe.samplers.normal_tail import quick_cdf
 
 V, SHAPE, SCALE = 10.0, 3.0, 2.0
 CONJUGATE = {
@@ -115,7 +115,7 @@ def test_own_clusters_flatter_a_mixture():
 
 def test_the_quick_normal_cdf():
     x = np.linspace(-36, 9, 901)
-    np.testing.assert_allclose([probabilities._quick_cdf(value) for value in x], special.ndtr(x), rtol=1e-11)
+    np.testing.assert_allclose([quick_cdf(value) for value in x], special.ndtr(x), rtol=1e-11)
 
 
 def test_far_tails_are_taken_on_the_log_scale():
