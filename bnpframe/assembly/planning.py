@@ -38,7 +38,8 @@ def _declare(model: Structure) -> Plan:
     if model.variance_term is None:
         response.variance.declare_common(plan, model.n_rows, context.shards)
     declare_coefficient_prior()
-    plan.constant(plainly_gaussian=is_plainly_gaussian(context.coef))
+    only_linear = context.x.shape[1] == len(context.fixed_matrix.columns)  # smooths bring priors of their own
+    plan.constant(plainly_gaussian=is_plainly_gaussian(context.coef) and only_linear)
     if len(model.terms) == 1 and is_plainly_gaussian(context.coef) and response.sample_directly(plan):
         return plan
     response.add_steps(plan)

@@ -128,7 +128,7 @@ def test_a_lost_effect_is_named_with_both_slopes_and_the_advice_restores_it():
     assert f"but {replicated:.3g} in replicates" in heard
     assert "noise" not in heard
     assert "prior='logit_sticks'" in heard
-    assert "may have lost an effect" in sections.cautions(result)
+    assert "may have lost an effect" in sections.answer(result)
     assert not cautions("y ~ noise + x", IN_THE_TAIL, "logit_sticks")[1]
 
 

@@ -83,3 +83,12 @@ def test_priors_counts_and_trials(prior, kernel, bar):
     model = bnp.Model(formula, data, prior=prior, **({"kernel": kernel} if kernel else {"link": "logit"}))
     # A few clusters say little of T, and a new group's mean count grows as exp(T / 2). So read its log.
     assert_recovered(model, latent=bool(kernel) and "x |" in bar)
+
+
+FUNCTIONS = [("s(x, k=5)", None), ("bart(x, trees=5)", None), ("x", "s(x, k=5)")]
+
+
+@pytest.mark.parametrize(("prior", "functions", "kernel"), cells(NAMES["prior"], FUNCTIONS, ["normal", "gumbel"]))
+def test_priors_and_functions(prior, functions, kernel):
+    (data, y), (mean, sigma) = planted(), functions
+    assert_recovered(bnp.Model(f"y ~ {mean}", data.assign(y=y), prior=prior, sigma=sigma, kernel=kernel))

@@ -154,7 +154,7 @@ def _find_chances(window: Window, size: int, start: int, width: int) -> None:
             chance = load(window.window_weights[j], start + i) * vector_exp(load(chances[j], i) - load(peaks, i))
             store(chances[j], i, chance)
             total = total + chance
-        factor = if_less(held, 0.5, 1 / total, 0.0)
+        factor = if_less(held, 0.5, 1 / (total + 1e-300), 0.0)  # places past the last row have a total of 0
         for j in range(size):
             store(chances[j], i, factor * load(chances[j], i))
         store(chances[size], i, if_less(held, 0.5, total, load(window.window_weights[size], start + i)))

@@ -176,7 +176,7 @@ def _move_twig(rng: Rng, forest: Forest, rules: Array, values: Array, node: int,
     split_odds = branches * (1 - forest.branching[depth + 1]) ** 2 / (1 - branches)
     total, scale = _weigh_choices(products, precision, split_odds, evidence)
     u = rng.random() * total
-    choice = (u >= evidence[0]) + (u >= evidence[0] + evidence[1])
+    choice = int(u >= evidence[0]) + int(u >= evidence[0] + evidence[1])
     if choice:
         left, cross, right, left_score, right_score = _two_leaves(products, choice, precision)
         base = (right_score + normal(rng)) / right
@@ -195,7 +195,7 @@ def _move_twig(rng: Rng, forest: Forest, rules: Array, values: Array, node: int,
         total, scale = _weigh_choices(products, precision, split_odds, evidence)
         if not _settle(rng, forest, gain, _fit(products, present) - scale - math.log(total) - forward):
             return
-    spare[0] += (choice == 0) - was_leaf
+    spare[0] += int(choice == 0) - int(was_leaf)
     if choice:
         rules[node] = rule_a if choice == 1 else rule_b
         rules[2 * node] = rules[2 * node + 1] = LEAF

@@ -107,7 +107,7 @@ def fill_gate(x: Covariates, rule: int, start: int, gate: Array) -> None:
             gate[i] = t * t * (np.float32(3) - np.float32(2) * t)
     elif x.n_bins[j] <= DETAIL_BITS:
         for i in range(gate.size):
-            gate[i] = np.float32(1) if rule >> bins[i] & 1 else np.float32(0)
+            gate[i] = np.float32(1) if rule >> int(bins[i]) & 1 else np.float32(0)
     else:
         for i in range(gate.size):
-            gate[i] = _hashed_bit(rule & DETAIL, bins[i])
+            gate[i] = _hashed_bit(rule & DETAIL, int(bins[i]))
