@@ -5,6 +5,7 @@ fewer than 400 units. A test is slow if it is marked so, or if the table below m
 """
 
 import os
+import sys
 from fnmatch import fnmatchcase
 
 import pytest
@@ -82,3 +83,11 @@ def pytest_collection_modifyitems(items):
         tiers = [tier for pattern, tier in TIERS.items() if fnmatchcase(item.nodeid, f"tests/{pattern}*")]
         if tiers and tiers[-1] is SLOW:
             item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    """Some tests count the open figures, and any test may have run before them."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

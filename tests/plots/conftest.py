@@ -5,7 +5,6 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import pyplot
 
 import bnpframe as bnp
 
@@ -75,9 +74,3 @@ def fitted():
 @pytest.fixture(params=MODELS)
 def any_result(request):
     return _fitted(request.param)
-
-
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    pyplot.close("all")
