@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..errors import BnpframeError
-from .plan import State, aligned_zeros, initial_state
+from .plan import State, aligned_zeros, initial_state, work_arrays
 from .scheduler import Sweep
 
 BUFFER_VALUES = 4_000_000
@@ -48,9 +48,12 @@ class Chain:
         return cls(initial_state(sweep.plan, rngs[0]), rngs)
 
 
-def advance(sweep: Sweep, chain: Chain, sweeps: range, schedule: Schedule) -> tuple[Chain, list[State]]:
+def advance(
+    sweep: Sweep, chain: Chain, sweeps: range, schedule: Schedule, work: State | None = None
+) -> tuple[Chain, list[State]]:
     """The chain after these sweeps, and batches of the records that they kept."""
     batches: list[State] = []
+    work = work or work_arrays(sweep.plan)
     while sweeps:
         width = sum(chain.state[record.variable.name].size for record in sweep.records.values())
         part = sweeps[: max(1, BUFFER_VALUES // max(1, width)) * schedule.thin]
@@ -58,7 +61,7 @@ def advance(sweep: Sweep, chain: Chain, sweeps: range, schedule: Schedule) -> tu
         trial = Chain({name: _aligned(array) for name, array in chain.state.items()}, copy.deepcopy(chain.rngs))
         sources = {name: trial.state[record.variable.name] for name, record in sweep.records.items()}
         out = {name: np.empty((len(kept), source.size), source.dtype) for name, source in sources.items()}
-        if sweep.run(trial.state, trial.rngs, part, kept, out):
+        if sweep.run(trial.state, trial.rngs, part, kept, out, work):
             batch = {name: out[name].reshape(len(kept), *source.shape) for name, source in sources.items()}
             batches.append(_trim(sweep, batch))
             chain, sweeps = trial, sweeps[len(part) :]

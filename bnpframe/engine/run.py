@@ -1,5 +1,6 @@
 """Several chains advancing in step, slice by slice."""
 
+import os
 import signal
 import threading
 import time
@@ -82,9 +83,11 @@ def sample(
     if local:
         sweep.compile(False if callable(progress) else progress)
     total, first, size = run.schedule.sweeps(draws), run.sweeps, 1
+    # Shards fill the cores anyway, so more chains at once would only take more memory.
+    at_once = min(len(run.chains), os.cpu_count() or 1) if sweep.shards > 1 else len(run.chains)
     with (
         reporter(progress, "Sampling", "sweeps") as report,
-        ThreadPoolExecutor(len(run.chains), "bnpframe-chain") as threads,
+        ThreadPoolExecutor(at_once, "bnpframe-chain") as threads,
     ):
         report(0, total - first)
         workers = Threads(sweep, executor or threads) if local else Remote(sweep, executor)

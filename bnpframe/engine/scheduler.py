@@ -12,7 +12,7 @@ from .calls import Compiled, interpreted, jobs_of
 from .compilers import Job, compile_all
 from .frames import Memory, perform, unpack
 from .jit import INT, INTERPRETED, bare, numba_type
-from .plan import Phase, Plan, Record, State, Step, Variable, contents, work_arrays
+from .plan import Phase, Plan, Record, State, Step, Variable, contents
 from .progress import Progress
 
 FLAG = INT[::1]
@@ -82,9 +82,9 @@ class Sweep:
             _ = self._compiled
             _loop(0, 0, 0, 1, *[ROW.value] * 4)
 
-    def run(self, state: State, rngs: list[Any], sweeps: range, kept: range, out: State) -> bool:
+    def run(self, state: State, rngs: list[Any], sweeps: range, kept: range, out: State, work: State) -> bool:
         """Make these sweeps, copying the records of those `kept` to `out`. False if an array must first grow."""
-        memory, state = Memory(), state | work_arrays(self.plan) | {ROW.name: ROW.value.copy()}
+        memory, state = Memory(), state | work | {ROW.name: ROW.value.copy()}
         for name, record in self.records.items():
             state |= {f"<flat>{name}": state[record.variable.name].reshape(-1), f"<out>{name}": out[name]}
         if INTERPRETED:

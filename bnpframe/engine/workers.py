@@ -11,15 +11,18 @@ from typing import Any, NamedTuple
 
 from ..errors import BnpframeError, warn
 from .chain import Chain, Schedule, advance
-from .plan import State
+from .plan import State, state_variables, work_arrays
 from .scheduler import Sweep
 from .transport import pack, unpack
 
 THREAD_SECONDS = 0.15
 """How long a slice should last. Progress and Ctrl-C are seen between slices."""
 
+STATE_BYTES_A_SECOND = 2e8
+"""A slice starts by copying the chain's state, so it lasts longer where that is large."""
+
 REMOTE_SECONDS = 1.0, 30.0
-"""The same on an executor. Within these bounds, a slice lasts ten times as long as sending it does."""
+"""On an executor, within these bounds, a slice lasts ten times as long as sending it does."""
 
 PATIENCE_SECONDS, QUEUED_SECONDS = 10.0, 3600.0
 """How long a Dask client may have no workers; and how long if its cluster has asked for some, as from a job queue."""
@@ -109,9 +112,9 @@ def _gather(executor: Any, function: Callable[..., Advanced], tasks: list[tuple[
                 future.cancel()
 
 
-def _timed(sweep: Sweep, chain: Chain, sweeps: range, schedule: Schedule) -> Advanced:
+def _timed(sweep: Sweep, chain: Chain, sweeps: range, schedule: Schedule, work: State | None = None) -> Advanced:
     began = time.perf_counter()
-    return Advanced(*advance(sweep, chain, sweeps, schedule), time.perf_counter() - began)
+    return Advanced(*advance(sweep, chain, sweeps, schedule, work), time.perf_counter() - began)
 
 
 class Threads:
@@ -119,10 +122,18 @@ class Threads:
 
     def __init__(self, sweep: Sweep, executor: Any) -> None:
         sweep.compile()
-        self._sweep, self._executor, self.seconds = sweep, executor, THREAD_SECONDS
+        self._sweep, self._executor, self._own = sweep, executor, threading.local()
+        copied = sum(variable.value.nbytes for variable in state_variables(sweep.plan).values())
+        self.seconds = max(THREAD_SECONDS, copied / STATE_BYTES_A_SECOND)
 
     def advance(self, chains: Sequence[Chain], sweeps: range, schedule: Schedule) -> list[Advanced]:
-        return _gather(self._executor, _timed, [(self._sweep, chain, sweeps, schedule) for chain in chains])
+        return _gather(self._executor, self._advance_one, [(chain, sweeps, schedule) for chain in chains])
+
+    def _advance_one(self, chain: Chain, sweeps: range, schedule: Schedule) -> Advanced:
+        """Each thread keeps its work arrays, since fresh memory is slow to touch."""
+        if not hasattr(self._own, "work"):
+            self._own.work = work_arrays(self._sweep.plan)
+        return _timed(self._sweep, chain, sweeps, schedule, self._own.work)
 
 
 def _ready(parcel: bytes) -> Sweep:

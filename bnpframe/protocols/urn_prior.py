@@ -15,6 +15,7 @@ from ..samplers.partitions import (
     lifted_metropolis,
     neal8,
     random_measure,
+    reversible_jump,
     sharded_gibbs,
     split_merge,
     urn,
@@ -26,6 +27,9 @@ MANY_UNITS = 400
 """From here on, the sizes of overlapping clusters drift too slowly under allocation alone. A tuning choice, not
 derived.
 """
+
+VERY_MANY_UNITS = 5000
+"""From here on, some clusters are too large to come and go one unit at a time. A tuning choice, not derived."""
 
 PASS_BUDGET = 12_000
 """A sweep repeats its steps while they touch fewer rows than this in all. A tuning choice, not derived."""
@@ -77,6 +81,8 @@ class UrnPrior(Prior):
         if term.n_units >= MANY_UNITS and term.conjugate:
             adaptation.declare(plan, term.n_units)
             lifted_metropolis.declare(plan, term.n_units)
+            if term.n_units >= VERY_MANY_UNITS:
+                reversible_jump.declare(plan, term.n_units)
             collapsed_hmc.declare(plan, term.n_units, over_rows)
             work += adaptation.COST * term.n_units
         split_merge.declare(plan, term.n_units)

@@ -16,7 +16,15 @@ from bnpframe.engine.jit import bare
 from bnpframe.engine.plan import Phase, contents
 from bnpframe.protocols import urn_prior
 from bnpframe.samplers.gaussian import variance
-from bnpframe.samplers.partitions import adaptation, collapsed_hmc, lifted_metropolis, neal8, sharded_gibbs, split_merge
+from bnpframe.samplers.partitions import (
+    adaptation,
+    collapsed_hmc,
+    lifted_metropolis,
+    neal8,
+    reversible_jump,
+    sharded_gibbs,
+    split_merge,
+)
 from bnpframe.samplers.variates import draw_gamma
 
 DATA = pd.DataFrame(
@@ -76,6 +84,18 @@ def test_each_move_for_many_units_all_but_alone(move, bar, mixed, monkeypatch):
     edit_steps(model, lambda steps: [step for step in steps if step.function not in others])
     assert any(step.function is move for step in model._spec.sweep.steps)
     oracle.assert_partitions(oracle.fit(model, thin=15), *exact, group="g" if bar == "g" else None)
+
+
+@pytest.mark.parametrize("mixed", [False, True], ids=["common variance", "mixed variances"])
+@pytest.mark.parametrize("bar", ["rows()", "g"])
+def test_reversible_jumps_alone(bar, mixed, monkeypatch):
+    monkeypatch.setattr(urn_prior, "MANY_UNITS", 0)
+    monkeypatch.setattr(urn_prior, "VERY_MANY_UNITS", 0)
+    model, exact = case(DATA if bar == "g" else SIX, bar, mixed)
+    others = {neal8.allocate, split_merge.split_or_merge, lifted_metropolis.transfer_units, collapsed_hmc.move_clusters}
+    edit_steps(model, lambda steps: [step for step in steps if step.function not in others])
+    assert any(step.function is reversible_jump.jump_clusters for step in model._spec.sweep.steps)
+    oracle.assert_partitions(oracle.fit(model, thin=2), *exact, group="g" if bar == "g" else None)
 
 
 @pytest.mark.slow
@@ -146,6 +166,7 @@ def test_many_units_with_no_information_follow_the_urn(sharded, discount, monkey
     n, strength = neal8.FEW_UNITS + 100, 1.5
     if sharded:
         harness.force_shards(monkeypatch, period=sharded_gibbs.PERIOD)
+        monkeypatch.setattr(urn_prior, "VERY_MANY_UNITS", 0)
     data = pd.DataFrame({"y": np.random.default_rng(0).normal(size=n)})
     prior = bnp.prior("pitman_yor", discount=discount, strength=strength, cov=1e-9)
     model = bnp.Model("y ~ 0 + (1 | rows())", data, prior=prior, kernel=bnp.kernel("normal", sigma2=1.0))

@@ -13,7 +13,15 @@ import bnpframe as bnp
 from bnpframe.dist import InverseGamma
 from bnpframe.engine.plan import Phase
 from bnpframe.engine.scheduler import Sweep
-from bnpframe.samplers.partitions import adaptation, collapsed_hmc, lifted_metropolis, neal8, sharded_gibbs, state
+from bnpframe.samplers.partitions import (
+    adaptation,
+    collapsed_hmc,
+    lifted_metropolis,
+    neal8,
+    reversible_jump,
+    sharded_gibbs,
+    state,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -75,7 +83,6 @@ def by_rejection(plan):
 
 
 def lifted(plan):
-    adaptation.declare(plan, MANY)
     lifted_metropolis.declare(plan, MANY)
 
 
@@ -84,12 +91,17 @@ def hamiltonian(plan):
     collapsed_hmc.declare(plan, MANY)
 
 
+def jumps(plan):
+    adaptation.declare(plan, MANY)
+    reversible_jump.declare(plan, MANY)
+
+
 def in_shards(plan):
     sharded_gibbs.declare(plan, Phase.EFFECTS, VERY_MANY, shards=8)
 
 
 @pytest.mark.parametrize("power", [1, 1.2], ids=["as it is", "with a wrong likelihood"])
-@pytest.mark.parametrize("declare", [by_rejection, lifted, hamiltonian, in_shards])
+@pytest.mark.parametrize("declare", [by_rejection, lifted, hamiltonian, jumps, in_shards])
 def test_each_move_alone_agrees_with_the_plain_sampler(declare, power, monkeypatch):
     """Both start from exact posterior draws, for many sets of data. So neither has to converge, or even to mix.
 

@@ -142,7 +142,6 @@ def one_split_or_merge(plan, patch):
 
 
 def lifted(plan, patch):
-    adaptation.declare(plan, N)
     lifted_metropolis.declare(plan, N)
     return plain.lifted_metropolis
 

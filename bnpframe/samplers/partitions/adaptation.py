@@ -1,4 +1,4 @@
-"""The tuning of the moves for many units: how often they are made, and the Hamiltonian step size.
+"""The tuning of the moves that sum the labels out: how often they are made, and the Hamiltonian step size.
 
 The moves pay only where clusters overlap. The *overlap* is the mean over units of -log(chance of its likeliest
 cluster). The burn-in tunes both by stochastic approximation (Andrieu and Thoms 2008), and the first kept draw fixes
@@ -36,10 +36,8 @@ AFFORDABLE_UNITS = 2000
 LEAST_FREQUENCY = 1 / 64
 """The moves also measure the overlap, so they must never stop altogether. A tuning choice, not derived."""
 
-COSTLY_UNITS, LEAST_CAP = 10_000, 0.25
-"""Beyond this many units the moves thin out even where clusters overlap, to one pass in four. They then cost about as
-much as the rest of a sweep, and a default run still makes thousands. Tuning choices, not derived.
-"""
+COSTLY_UNITS = 10_000
+"""Beyond this many units the moves thin out even where clusters overlap. A tuning choice, not derived."""
 
 
 class Tuning(NamedTuple):
@@ -47,21 +45,23 @@ class Tuning(NamedTuple):
     step_size: Array
     adapted: Array
     least_frequency: float
-    most_frequency: float
 
 
 def declare(plan: Plan, n_units: int) -> None:
     plan.constant(least_frequency=max((AFFORDABLE_UNITS / n_units) ** 3, LEAST_FREQUENCY))
-    plan.constant(most_frequency=max(COSTLY_UNITS / n_units, LEAST_CAP))
     plan.state(overlap=np.array([MUCH_OVERLAP]), step_size=np.array([MOST_STEP]), adapted=np.zeros(1, np.int64))
     plan.step(end_adaptation, Phase.KEEP)
 
 
+def frequency_cap(n_units: int, least: float) -> float:
+    return max(COSTLY_UNITS / n_units, least)
+
+
 @inlined
-def is_due(rng: Rng, tuning: Tuning) -> bool:
+def is_due(rng: Rng, tuning: Tuning, cap: float) -> bool:
     """Whether to make the move in this pass. Once adapted, the chance does not depend on the state."""
     wanted = max((tuning.overlap[0] / MUCH_OVERLAP) ** 3, tuning.least_frequency)
-    return rng.random() < min(wanted, tuning.most_frequency)
+    return rng.random() < min(wanted, cap)
 
 
 @inlined

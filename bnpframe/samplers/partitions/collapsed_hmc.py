@@ -23,7 +23,7 @@ from ...engine.simd import SINGLES
 from ..arrays import Array, Base, Clusters, Rng
 from ..linalg import copy, fill
 from ..variates import accept, draw_gamma, normal, random_tour
-from .adaptation import Tuning, is_due, observe_overlap, tune_step
+from .adaptation import Tuning, frequency_cap, is_due, observe_overlap, tune_step
 from .collapsed_likelihood import (
     MOST_CLUSTERS,
     SPAN,
@@ -48,8 +48,8 @@ from .hamiltonian import (
 from .units import feature_weights
 from .urn import urn_weights
 
-LEAPFROG_STEPS = 24
-"""In a trajectory. A tuning choice, not derived."""
+LEAPFROG_STEPS, LEAST_CAP = 24, 1 / 16
+"""In a trajectory; and the share of passes that make one, among very many units. Tuning choices, not derived."""
 
 REACH = 1.3
 """The clusters of the first this many root n units are pooled: most of those that `lifted_metropolis` calls large."""
@@ -99,6 +99,7 @@ def declare(plan: Plan, n_units: int, over_rows: bool = False) -> None:
     scratch(plan, float, pool=pool, scores=scores, pool_table=table, choices=(n_units,))
     scratch(plan, np.float32, single_pool=pool, single_scores=scores, single_table=table, single_errors=errors)
     scratch(plan, float, position=position, momentum=position, expected=scores, metric=(q + 1, q))
+    plan.constant(most_trajectories=frequency_cap(n_units, LEAST_CAP))
     plan.step(move_clusters, Phase.EFFECTS)
 
 
@@ -243,9 +244,10 @@ def move_clusters(
     point: PhasePoint,
     moved_to: Array,
     tuning: Tuning,
+    most_trajectories: float,
 ) -> None:
     """One Hamiltonian move of the pooled clusters with their labels summed out, and then the labels given them."""
-    if not is_due(rng, tuning):
+    if not is_due(rng, tuning, most_trajectories):
         return
     place = moved_to[: clusters.count[0]]
     size, count = _pool_units(rng, clusters.labels, features, place, pool)

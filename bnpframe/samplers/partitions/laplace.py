@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine.jit import bare
-from ...engine.plan import Plan
+from ...engine.plan import Plan, scratch
 from ..arrays import Array, Base, Rng, Units
 from ..linalg import cholesky, copy, dot, log_diagonal, quadratic, solve_lower, solve_upper
 from ..variates import normal
@@ -39,7 +39,8 @@ class ExactMembers(NamedTuple):
 
 
 def declare(plan: Plan, n_units: int, q: int) -> None:
-    plan.state(member_list=np.zeros(n_units, np.int64), laplace_work=np.zeros((q + 3, q)))
+    scratch(plan, np.int64, member_list=(n_units,))
+    plan.state(laplace_work=np.zeros((q + 3, q)))
 
 
 @bare

@@ -25,7 +25,6 @@ from ...engine.jit import bare, inlined
 from ...engine.plan import Phase, Plan, scratch
 from ..arrays import Array, Base, Clusters, Rng
 from ..variates import below
-from .adaptation import Tuning, is_due
 from .units import compact, draw_from_base, feature_weights
 from .urn import urn_weights
 
@@ -36,6 +35,9 @@ LIMIT = 0.7
 
 PROPOSALS = 1.3
 """For each unit, in a pass. A tuning choice, not derived."""
+
+MOST_UNITS = 2500
+"""More units count as this many in both, since `reversible_jump` renews larger clusters sooner. A tuning choice."""
 
 
 class SmallClusters(NamedTuple):
@@ -109,22 +111,19 @@ def transfer_units(
     options: Array,
     work: SmallClusters,
     moved_to: Array,
-    tuning: Tuning,
 ) -> None:
     """A run of lifted Metropolis moves under the posterior of the partition and the atoms."""
-    if not is_due(rng, tuning):
-        return
     labels, sizes, atoms, variances, _, count, full = clusters
     small_members, scores = work
     n = labels.size
     used = count[0]
     inward = rng.random() < 0.5
-    limit = int(math.sqrt(n) * LIMIT * 2 ** rng.random())
+    limit = int(math.sqrt(min(n, MOST_UNITS)) * LIMIT * 2 ** rng.random())
     vacant = used
     accepted = True
     n_small = _list_small(clusters, limit, work)
     discount, new_weight = urn_weights(join, open, options, n - 1, count[0])
-    for _ in range(int(PROPOSALS * n)):
+    for _ in range(int(PROPOSALS * min(n, MOST_UNITS))):
         if vacant >= sizes.size:
             full[0] = 1
             return
