@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import BnpframeError
 from .plan import State, aligned_zeros, initial_state, work_arrays
 from .scheduler import Sweep
+from .trace import trim
 
 BUFFER_VALUES = 4_000_000
 """The most recorded values that one call of the compiled loop may produce."""
@@ -52,22 +53,27 @@ def advance(
     sweep: Sweep, chain: Chain, sweeps: range, schedule: Schedule, work: State | None = None
 ) -> tuple[Chain, list[State]]:
     """The chain after these sweeps, and batches of the records that they kept."""
-    batches: list[State] = []
     work = work or work_arrays(sweep.plan)
-    while sweeps:
-        width = sum(chain.state[record.variable.name].size for record in sweep.records.values())
-        part = sweeps[: max(1, BUFFER_VALUES // max(1, width)) * schedule.thin]
-        kept = schedule.kept(part)
+    while True:
         trial = Chain({name: _aligned(array) for name, array in chain.state.items()}, copy.deepcopy(chain.rngs))
-        sources = {name: trial.state[record.variable.name] for name, record in sweep.records.items()}
+        if (batches := _attempt(sweep, trial, sweeps, schedule, work)) is not None:
+            return trial, batches
+        chain = Chain(_grow(sweep, chain.state, trial.state), chain.rngs)
+
+
+def _attempt(sweep: Sweep, chain: Chain, sweeps: range, schedule: Schedule, work: State) -> list[State] | None:
+    """Advance the chain in place. None if an array must first grow."""
+    sources = {name: chain.state[record.variable.name] for name, record in sweep.records.items()}
+    length = max(1, BUFFER_VALUES // max(1, sum(source.size for source in sources.values()))) * schedule.thin
+    batches = []
+    for part in (sweeps[start : start + length] for start in range(0, len(sweeps), length)):
+        kept = schedule.kept(part)
         out = {name: np.empty((len(kept), source.size), source.dtype) for name, source in sources.items()}
-        if sweep.run(trial.state, trial.rngs, part, kept, out, work):
-            batch = {name: out[name].reshape(len(kept), *source.shape) for name, source in sources.items()}
-            batches.append(_trim(sweep, batch))
-            chain, sweeps = trial, sweeps[len(part) :]
-        else:
-            chain = Chain(_grow(sweep, chain.state, trial.state), chain.rngs)
-    return chain, batches
+        if not sweep.run(chain.state, chain.rngs, part, kept, out, work):
+            return None
+        batch = {name: out[name].reshape(len(kept), *source.shape) for name, source in sources.items()}
+        batches.append(trim(batch, sweep.records, schedule.draws(part.start)))
+    return batches
 
 
 def _aligned(array: np.ndarray) -> np.ndarray:
@@ -87,11 +93,3 @@ def _grow(sweep: Sweep, before: State, after: State) -> State:
             "off too slowly to be stored. Give its options less extreme values, or less vague distributions."
         )
     return before | {name: np.concatenate([array, np.zeros_like(array)]) for name, array in small.items()}
-
-
-def _trim(sweep: Sweep, batch: State) -> State:
-    """Lay the rows in use of each ragged record end to end."""
-    for name, record in sweep.records.items():
-        if record.count:
-            batch[name] = batch[name][np.arange(batch[name].shape[1]) < batch[record.count.name]]
-    return batch

@@ -18,7 +18,7 @@ from .transport import pack, unpack
 THREAD_SECONDS = 0.15
 """How long a slice should last. Progress and Ctrl-C are seen between slices."""
 
-STATE_BYTES_A_SECOND = 2e8
+STATE_BYTES_A_SECOND = 1e8
 """A slice starts by copying the chain's state, so it lasts longer where that is large."""
 
 REMOTE_SECONDS = 1.0, 30.0

@@ -37,7 +37,7 @@ from .founders import (
 from .units import square
 from .urn import urn_weights
 
-PROPOSALS, LEAST_CAP = 12, 1 / 4
+PROPOSALS, LEAST_CAP = 12, 1 / 5
 """In a move; and the share of passes that make it, among very many units. Tuning choices, not derived."""
 
 TYPICAL_UNITS = 256
