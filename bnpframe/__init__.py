@@ -1,9 +1,9 @@
 """Bayesian nonparametric regression."""
 
-import gc
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._collector import collector_paused
 from ._version import __version__ as __version__
 from .errors import BnpframeError, BnpframeWarning, ConvergenceWarning
 
@@ -77,14 +77,8 @@ _HOMES = {
 
 
 def _load(module: str) -> Any:
-    """With the collector paused, which would otherwise keep walking the new modules' objects."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
+    with collector_paused():
         return import_module(f".{module}", __name__)
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def __getattr__(name: str) -> Any:

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 import pluggy
 
+from ._collector import collector_paused
 from ._version import __version__
 from .errors import BnpframeError, did_you_mean, warn
 
@@ -95,6 +96,7 @@ def _offers(module: object, package: str) -> list[Entry]:
 
 
 @cache
+@collector_paused()
 def entries() -> tuple[Entry, ...]:
     """Every installed plugin."""
     found: list[Entry] = []

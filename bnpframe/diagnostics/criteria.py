@@ -25,8 +25,10 @@ LEAST_DRAWS = 1000
 
 MOST_PARETO_K = 0.7
 
-SUMMARY_HASTE = 5
-"""The summary waits for the residuals, so they get this fraction of the usual budget of work."""
+SUMMARY_HASTE, SUMMARY_DRAWS = 5, 2000
+"""The summary waits for the residuals, so they get this fraction of the usual budget of work, and at most so many
+draws.
+"""
 
 
 def by_row(design: Design, values: np.ndarray, name: str) -> pd.Series:
@@ -84,7 +86,7 @@ def _errors(rows: Query, y: np.ndarray) -> tuple[np.ndarray, ...]:
     latent = response.residuals_are_latent
     width = rows.width(moments_only=latent)
     work = len(y) * width * (1 if latent else response.moments_cost)
-    predictor = Predictor(rows, budget.choose_draws([rows], SUMMARY_HASTE * work))
+    predictor = Predictor(rows, budget.choose_draws([rows], max(SUMMARY_HASTE * work, budget.WORK / SUMMARY_DRAWS)))
 
     def measure(chunk: slice) -> tuple[np.ndarray, ...]:
         law, seen = RowLaws(predictor, chunk), ~np.isnan(y[chunk])

@@ -13,6 +13,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 import platformdirs
@@ -24,6 +25,20 @@ from .fingerprint import fingerprint
 def directory() -> Path:
     root = os.environ.get("BNPFRAME_CACHE") or platformdirs.user_cache_dir("bnpframe")
     return Path(root) / f"{__version__}-{sys.implementation.cache_tag}-numba-{numba.__version__}-numpy-{np.__version__}"
+
+
+def _outside_symbols(library: Any) -> list[str]:
+    values = [*library._final_module.functions, *library._final_module.global_variables]
+    return [value.name for value in values if value.is_declaration and not value.name.startswith("llvm.")]
+
+
+def _provide(symbols: list[str], target_context: Any) -> None:
+    """Loading all of Numba's library takes a quarter of a second, so it waits until some code needs it."""
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(target_context)
+    if not all(map(llvm.address_of_symbol, symbols)):
+        target_context.refresh()
 
 
 class DiskCache:
@@ -66,11 +81,12 @@ class DiskCache:
             from numba.core.compiler import CompileResult
             from numba.core.sigutils import normalize_signature
 
-            target_context.refresh()
             entry = self._path(sig).read_bytes()
             if hashlib.sha256(entry[:-32]).digest() != entry[-32:]:  # damaged machine code would load, and crash
                 return None
-            loaded = CompileResult._rebuild(target_context, *pickle.loads(entry[:-32]))
+            symbols, parts = pickle.loads(entry[:-32])
+            _provide(symbols, target_context)
+            loaded = CompileResult._rebuild(target_context, *parts)
             # A script's own classes come back as copies, which are other types.
             if loaded.signature.args == tuple(normalize_signature(sig)[0]):
                 return loaded
@@ -82,7 +98,7 @@ class DiskCache:
 
             if cres.library.has_dynamic_globals:
                 return
-            path, payload = self._path(sig), dumps(cres._reduce())
+            path, payload = self._path(sig), dumps((_outside_symbols(cres.library), cres._reduce()))
             path.parent.mkdir(parents=True, exist_ok=True)
             partial = path.with_suffix(f".{secrets.token_hex(4)}.partial")
             try:

@@ -4,7 +4,6 @@ Left to itself, Numba optimizes each callee, wraps it for Python and emits its m
 again inside every caller. Here a callee is only translated, and its outermost caller does the rest once.
 """
 
-import gc
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -15,6 +14,8 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+
+from .._collector import collector_paused
 
 LAST_TESTED_NUMBA = (0, 68)
 """This module reaches into Numba's compiler. Under a later release, its first failure makes it stand aside, and
@@ -31,6 +32,8 @@ _RELIED_ON = {
     Compiler: ("compile_extra",),
     CPUDispatcher: ("get_call_template", "get_overload"),
 }
+
+_CONSTANTS = numba.types.IntegerLiteral, numba.types.BooleanLiteral
 
 
 class _Whole(JITCodeLibrary):
@@ -76,10 +79,7 @@ class _Function(CPUDispatcher):
     _compiler: Any
 
     def compile(self, sig: Any) -> Any:
-        """With the collector paused, which would spend a sixth of the time walking the compiler's live objects."""
-        with global_compiler_lock:
-            collecting = gc.isenabled()
-            gc.disable()
+        with global_compiler_lock, collector_paused():
             try:
                 return super().compile(sig)
             except Exception:
@@ -88,9 +88,6 @@ class _Function(CPUDispatcher):
                 _Function.stands_aside = True
                 self._compiler = type(self._compiler)(self.py_func, self.targetdescr, self.targetoptions, {}, Compiler)
                 return super().compile(sig)
-            finally:
-                if collecting:
-                    gc.enable()
 
     @cached_property
     def _part(self) -> Any:
@@ -101,6 +98,10 @@ class _Function(CPUDispatcher):
         return self if self.stands_aside else self._part
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
+        if (self.py_func.__module__ or "").startswith(
+            "bnpframe."
+        ):  # or a call with 0 would compile a version of its own
+            args = tuple(each.literal_type if isinstance(each, _CONSTANTS) else each for each in args)
         return CPUDispatcher.get_call_template(self._callee(), args, kws)
 
     def get_overload(self, sig: Any) -> Any:

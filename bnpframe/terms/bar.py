@@ -326,7 +326,7 @@ class BarValues:
         slots = kept["labels"][:, codes].T if term.design.over_rows or term.carries_variance else None
         atoms = kept["atoms"][draws, slots] if term.design.over_rows else kept["effect"][:, codes].swapaxes(0, 1)
         sigma2 = kept["variances"][draws, slots] if term.carries_variance else None
-        return Part.certain((atoms @ self.z(rows)[..., None])[..., 0], sigma2)
+        return Part.certain(np.einsum("rdq,rq->rd", atoms, self.z(rows)), sigma2)
 
     def new(self, rows: slice, moments_only: bool) -> Part:
         return Part(np.ones((1, 1, 1)), np.zeros((1, 1, 1)), quadratic(self.z(rows), self.kept["cov"])[..., None])
