@@ -13,8 +13,6 @@ import bnpframe as bnp
 class Peer(NamedTuple):
     package: str
     sweeps: int
-    recorded: float = float("nan")
-    """Effective draws a second, from one earlier run of all the peers on an AMD EPYC."""
     method: str = ""
     caveat: str = ""
 
@@ -118,9 +116,9 @@ WORKLOADS = {
         discount=0,
         sigma2=(2, 0.1),
         sweeps=100_000,
-        reach=20,
+        reach=25,
         goal=100,
-        peers=[Peer("BNPmix", 50_000, 459, "ICS", APPROXIMATE), Peer("BNPmix", 100_000, 39, "slice")],
+        peers=[Peer("BNPmix", 50_000, "ICS", APPROXIMATE), Peer("BNPmix", 100_000, "slice")],
     ),
     "dde": Workload(
         **DDE,
@@ -128,7 +126,7 @@ WORKLOADS = {
         sweeps=50_000,
         reach=20,
         goal=100,
-        peers=[Peer("BNPmix", 30_000, 2.6, "slice"), Peer("BNPmix", 30_000, 2.4, "ICS", APPROXIMATE)],
+        peers=[Peer("BNPmix", 70_000, "slice"), Peer("BNPmix", 70_000, "ICS", APPROXIMATE)],
     ),
     "dde_py": Workload(
         **DDE,
@@ -136,7 +134,7 @@ WORKLOADS = {
         sweeps=30_000,
         reach=50,
         goal=200,
-        peers=[Peer("BNPmix", 30_000, 0.5, "ICS", APPROXIMATE)],
+        peers=[Peer("BNPmix", 30_000, "ICS", APPROXIMATE)],
     ),
     "exam": Workload(
         "mlmRev/Exam",
@@ -150,7 +148,7 @@ WORKLOADS = {
         sweeps=50_000,
         reach=30,
         goal=100,
-        peers=[Peer("Bambi", 5000, 434, caveat=UNCORRELATED), Peer("JAGS", 4000, 333), Peer("MCMCpack", 2000, 81)],
+        peers=[Peer("Bambi", 5000, caveat=UNCORRELATED), Peer("JAGS", 4000), Peer("MCMCpack", 2000)],
     ),
     "contraception": Workload(
         "mlmRev/Contraception",
@@ -164,7 +162,7 @@ WORKLOADS = {
         sweeps=20_000,
         reach=5,
         goal=20,
-        peers=[Peer("Bambi", 5000, 316), Peer("JAGS", 4000, 99)],
+        peers=[Peer("Bambi", 5000), Peer("JAGS", 4000)],
     ),
     "epil_poisson": Workload(**SEIZURES, **COUNTS, kernel="poisson", peers=[Peer("Bambi", 5000)]),
     "epil_negbin": Workload(**SEIZURES, **COUNTS, kernel="negative_binomial", peers=[Peer("Bambi", 5000)]),
@@ -175,13 +173,13 @@ WORKLOADS = {
         link="probit",
         reach=5,
         goal=20,
-        peers=[Peer("MCMCpack", 50_000, 4100), Peer("bayesm", 50_000, 2100), Peer("Bambi", 10_000, 4700)],
+        peers=[Peer("MCMCpack", 50_000), Peer("bayesm", 50_000), Peer("Bambi", 10_000)],
     ),
     "pima_logit": Workload(
         **PIMA,
         link="logit",
         reach=1,
         goal=10,
-        peers=[Peer("bayesm", 100_000, 29_000), Peer("Bambi", 10_000, 4000), Peer("MCMCpack", 100_000, 1400)],
+        peers=[Peer("bayesm", 100_000), Peer("Bambi", 10_000), Peer("MCMCpack", 100_000)],
     ),
 }

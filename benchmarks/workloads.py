@@ -7,7 +7,8 @@ python benchmarks/workloads.py --data DIR --bambi-python bambi/bin/python
 
 The measure is the least bulk ESS (ArviZ's, for every sampler) among the watched quantities, over the CPU time of
 one chain with a burn-in of 10%. Ours is the whole of a warm `fit`. Compilation is timed apart. Only ratios within
-one run mean anything. R finds BNPmix as usual, or through R_LIBS.
+one run mean anything, and one is given only to a peer that has an ESS of 100 and agrees with our posterior.
+R finds BNPmix as usual, or through R_LIBS.
 """
 
 import argparse
@@ -16,7 +17,6 @@ import subprocess
 import sys
 import time
 import warnings
-from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -77,7 +77,6 @@ def report(name, sampler, sweeps, run, same=""):
 class Benchmark:
     def __init__(self, options):
         self.options, self.notes = options, {}
-        self.machine_speed = cache(self._machine_speed)
 
     def note(self, text):
         self.notes[text] = None
@@ -98,16 +97,6 @@ class Benchmark:
             self.note(f"{peer.package} FAILED on {workload.data}, so a ratio may be to a slower peer.")
             return None
 
-    def _machine_speed(self):
-        """Relative to the machine of the recorded figures, by a workload on which the peers have nothing to tune."""
-        workload = WORKLOADS["pima_probit"]
-        for peer in workload.peers:
-            if peer.package in self.options.peers and (run := self.run_peer(workload, peer)):
-                speed = rate(run) / peer.recorded
-                self.note(f"Recorded figures are scaled by {speed:.2f}: {peer.package} on `pima_probit`, now to then.")
-                return speed
-        return None
-
     def compare(self, name):
         """Prints a row for each sampler, and returns the workload's row of the last table."""
         workload, rates = WORKLOADS[name], {}
@@ -119,12 +108,11 @@ class Benchmark:
             if run := self.run_peer(workload, peer):
                 run = run._replace(draws=run.draws.set_axis(ours.draws.columns, axis=1).dropna(axis=1, how="all"))
                 same = agreement(ours.draws[run.draws.columns], run.draws) + (peer.caveat and f" ({peer.caveat})")
-                rates[f"{label} {report(name, label, self.sweeps(peer.sweeps), run, same)}"] = rate(run)
-            elif peer.package == "BNPmix" and self.machine_speed():
-                scaled = peer.recorded * self.machine_speed()
-                rates[f"{label} {figure(scaled)} (not run: recorded and scaled)"] = scaled
+                theirs = report(name, label, self.sweeps(peer.sweeps), run, same)
+                if same.startswith("yes"):
+                    rates[f"{label} {theirs}"] = rate(run)
         if not rates:
-            return f"`{name}`", speed, "none", "", f"{workload.reach}x", f"{workload.goal}x"
+            return f"`{name}`", speed, "none is comparable", "", f"{workload.reach}x", f"{workload.goal}x"
         fastest = max(rates, key=rates.get)
         ratio = rate(ours) / rates[fastest]
         targets = (f"{target}x {'met' if ratio >= target else 'missed'}" for target in (workload.reach, workload.goal))

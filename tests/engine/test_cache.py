@@ -49,6 +49,20 @@ def test_four_cold_processes_then_a_warm_one_then_an_edited_callee(script, cache
     assert script(SCRIPT, BNPFRAME_CACHE=cache)() == "6.0 compiled"
 
 
+def test_cached_code_that_needs_more_of_numba_than_its_runtime(script, cache):
+    """The hash of a text reads a secret that Numba gives to LLVM only when its whole library is loaded."""
+    source = """
+from bnpframe.engine.jit import compiled
+
+@compiled
+def hashed(number):
+    return hash(str(number))
+
+print(hashed(7) == hash("7"), len(hashed.stats.cache_hits))
+"""
+    assert [script(source, BNPFRAME_CACHE=cache)() for _ in range(2)] == ["True 0", "True 1"]
+
+
 def test_corrupt_entries_are_compiled_again(script, cache):
     script(SCRIPT, BNPFRAME_CACHE=cache)()
     damaged = {}

@@ -5,9 +5,10 @@ A state is the list of the units' atoms, so that units with equal atoms form a c
 """
 
 import math
-from collections import Counter
+from collections import Counter, namedtuple
 from functools import cache
 from itertools import count
+from statistics import NormalDist
 
 import numpy as np
 import oracle
@@ -174,6 +175,77 @@ def collapsed_metropolis(rng, state):
     if math.log(rng.random()) < after - before:
         for i, chances in zip(pool, special.softmax(pooled_logs(proposed, *data), axis=0).T, strict=True):
             state[i] = rng.choices(proposed[:, 2], chances)[0]
+
+
+Founded = namedtuple("Founded", "rank weight atom")
+
+
+def _parts(order, rank, founded):
+    """u_k f_k for the unit of this rank, over the clusters that it may be in."""
+    allowed = [each for each in founded if each.rank == rank] or [each for each in founded if each.rank < rank]
+    return {each: each.weight * likelihood(order[rank], each.atom) for each in allowed}
+
+
+def _founded_density(order, founded):
+    total = math.prod(sum(_parts(order, rank, founded).values()) for rank in range(N))
+    for k, (_, u, atom) in enumerate(founded):
+        total *= (STRENGTH + k * DISCOUNT) * u ** (-1 - DISCOUNT) * math.exp(-u) / math.gamma(1 - DISCOUNT)
+        total *= NormalDist(0, math.sqrt(COV)).pdf(atom)
+    return total
+
+
+def _share_law(parent, rank):
+    return 1 - DISCOUNT, 1 + (rank - parent.rank - 1) * parent.weight / N - DISCOUNT
+
+
+def _child_law(order, parent, rank, share):
+    members = 0.2 * (share * math.sqrt(parent.weight)) ** 0.8
+    precision = 1 + members + 1 / COV
+    return NormalDist((Y[order[rank]] + members * parent.atom) / precision, precision**-0.5)
+
+
+def _odds_of_jump(order, others, parent, remainder, child):
+    """Of the split: posterior x reverse proposal x Jacobian, over posterior x proposal."""
+    share, (a, b) = child.weight / parent.weight, _share_law(parent, child.rank)
+    before, after = (_parts(order, child.rank, [*others, each]) for each in (parent, remainder))
+    forth = math.log(1 + 1 / child.rank) / math.log(N) * before[parent] / sum(before.values())
+    forth *= share ** (a - 1) * (1 - share) ** (b - 1) / special.beta(a, b)
+    forth *= _child_law(order, parent, child.rank, share).pdf(child.atom)
+    back = after[remainder] / sum(after.values()) / (len(others) + 1)
+    posterior = _founded_density(order, [*others, remainder, child]) / _founded_density(order, [*others, parent])
+    return posterior * back * parent.weight / (1 - share) / forth
+
+
+def _jump(rng, order, founded):
+    if rng.random() < 0.5:
+        if (rank := int(N ** rng.random())) in [each.rank for each in founded]:
+            return founded
+        parent = choose(rng, _parts(order, rank, founded))
+        w = rng.betavariate(*_share_law(parent, rank))
+        child = Founded(rank, w * parent.weight, _child_law(order, parent, rank, w).inv_cdf(rng.random()))
+        remainder = Founded(parent.rank, (1 - w) * parent.weight, (parent.atom - w * child.atom) / (1 - w))
+        others = [each for each in founded if each != parent]
+        if abs(remainder.atom) < 20 and rng.random() < _odds_of_jump(order, others, parent, remainder, child):
+            return [*others, remainder, child]  # beyond 20 the odds are nil, and would be 0 / 0
+    elif len(founded) > 1:
+        child = rng.choice([each for each in founded if each.rank])
+        remainder = choose(rng, _parts(order, child.rank, [each for each in founded if each != child]))
+        weight = remainder.weight + child.weight
+        atom = (remainder.weight * remainder.atom + child.weight * child.atom) / weight
+        parent, others = Founded(remainder.rank, weight, atom), [c for c in founded if c not in (child, remainder)]
+        if rng.random() * _odds_of_jump(order, others, parent, remainder, child) < 1:
+            return [*others, parent]
+    return founded
+
+
+def reversible_jump(rng, state):
+    order = tour(rng)
+    ranked = [state[i] for i in order]
+    founded = [Founded(ranked.index(a), rng.gammavariate(size - DISCOUNT, 1), a) for a, size in Counter(state).items()]
+    for _ in range(12):
+        founded = _jump(rng, order, founded)
+    for rank, i in enumerate(order):
+        state[i] = choose(rng, _parts(order, rank, founded)).atom
 
 
 def draw_tag(rng):

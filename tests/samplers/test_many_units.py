@@ -153,3 +153,16 @@ def test_a_whole_fit_agrees_with_the_plain_sampler(sharded, monkeypatch):
     for name, draws in expected.items():
         test = stats.ttest_ind(batch_means(posterior[name].values), batch_means(draws), equal_var=False)
         assert abs(test.statistic) < 4, name
+
+
+def test_overlapping_regressions_on_many_rows_converge_to_the_truth():
+    """Three lines of equal weight with intercepts 0, 2 and 4, slopes -1, 0 and 1, and a variance of 1."""
+    rng, n = np.random.default_rng(2), 20_000
+    x, line = rng.normal(size=n), rng.integers(3, size=n)
+    data = {"x": x, "y": rng.normal(2 * line + (line - 1) * x)}
+    result = bnp.Model("y ~ x", data, prior="dp").fit(draws=600, burn=300, seed=1, progress=False)
+    assert result.converged
+    tables = result.summary().tables.values()
+    for name, truth in {"sd[Intercept]": np.std([0, 2, 4]), "sd[x]": np.std([-1, 0, 1]), "sigma2": 1}.items():
+        found = next(table.loc[name] for table in tables if name in table.index)
+        assert abs(found["mean"] - truth) < 3 * found["sd"]

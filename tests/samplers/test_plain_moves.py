@@ -23,6 +23,7 @@ from bnpframe.samplers.partitions import (
     hamiltonian,
     lifted_metropolis,
     neal8,
+    reversible_jump,
     sharded_gibbs,
     split_merge,
 )
@@ -64,6 +65,7 @@ def pooled(table, rare):
         plain.split_merge,
         plain.lifted_metropolis,
         plain.collapsed_metropolis,
+        plain.reversible_jump,
         *NUMBERED,
     ],
     ids=lambda move: move.__name__,
@@ -146,6 +148,12 @@ def lifted(plan, patch):
     return plain.lifted_metropolis
 
 
+def jumps(plan, patch):
+    adaptation.declare(plan, N)
+    reversible_jump.declare(plan, N)
+    return plain.reversible_jump
+
+
 def _offer(plan):
     plan.state(offers=np.zeros(N))
     plan.constant(cumulative_weights=np.cumsum(plain.WEIGHTS)[:-1])
@@ -171,7 +179,8 @@ def reallocated(plan, patch):
     ("labels", "atoms"), [((0, 1, 0, 0, 0, 2), (0.2, -1.0, 1.5)), ((0, 0, 0, 0, 1, 1), (-0.6, 1.2))], ids=["3", "2"]
 )
 @pytest.mark.parametrize(
-    "declare", [neal8_by_inversion, neal8_by_rejection, in_shards, one_split_or_merge, lifted, numbered, reallocated]
+    "declare",
+    [neal8_by_inversion, neal8_by_rejection, in_shards, one_split_or_merge, lifted, jumps, numbered, reallocated],
 )
 def test_a_tuned_move_has_the_transitions_of_its_plain_one(declare, labels, atoms, monkeypatch):
     """Both are made many times from one state."""

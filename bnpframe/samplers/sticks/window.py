@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...engine.jit import bare, inlined, vectorized
-from ...engine.plan import Plan
+from ...engine.plan import Plan, scratch
 from ...engine.simd import DOUBLES, if_less, load, spread, store
 from ..arrays import Array, Base, Clusters, Rng
 from ..linalg import copy, dot, fill
@@ -50,8 +50,9 @@ class Window(NamedTuple):
 
 def declare(plan: Plan, n_rows: int) -> None:
     q = len(plan["z"].value)
-    plan.state(window_rows=np.zeros((6, n_rows)), window_labels=np.zeros(n_rows, np.int64))
-    plan.state(window_weights=np.zeros((MOST_TAGS + 1, n_rows)))
+    plan.state(window_rows=np.zeros((6, n_rows)))
+    scratch(plan, np.int64, window_labels=(n_rows,))
+    scratch(plan, float, window_weights=(MOST_TAGS + 1, n_rows))
     plan.state(window_errors=np.zeros((MOST_TAGS, WIDTH + PADDING)))
     plan.state(window_chances=np.zeros((MOST_TAGS + 2, WIDTH + PADDING)))
     plan.state(atom_blocks=np.zeros((MOST_TAGS, q + 3, q)), variance_blocks=np.zeros((MOST_TAGS, 4, 1)))

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine.jit import bare, template, vectorized
-from ...engine.plan import Phase, Plan
+from ...engine.plan import Phase, Plan, scratch
 from ..arrays import Array, Base, Clusters, Rng
 from ..linalg import cholesky, copy, dot, fill, solve_lower, solve_upper
 from ..partitions.adaptation import end_adaptation
@@ -81,7 +81,8 @@ def declare(plan: Plan, on: np.ndarray, most_predictors: int, steps: int) -> Non
     windows.declare(plan, n)
     window_coefficients.declare(plan)
     plan.constant(weight_columns=on.T, weight_gram=on.T @ on / n, leapfrog_steps=steps)
-    plan.state(weight_predictors=np.zeros((most_predictors, n)), coef_blocks=np.zeros((most_predictors, d + 3, d)))
+    scratch(plan, float, weight_predictors=(most_predictors, n))
+    plan.state(coef_blocks=np.zeros((most_predictors, d + 3, d)))
     plan.state(atom_gram=np.zeros((q, q)), gauges=np.zeros((3, MOST_TAGS)))
     plan.state(window_tuning=np.array([0.0, 4.0, 0.2]), adapted=np.zeros(1, np.int64))
     plan.step(end_adaptation, Phase.KEEP)
