@@ -72,14 +72,13 @@ def insteval(n, rng):
     return INSTEVAL, bnp.datasets.load("lme4/InstEval")[:n]
 
 
-SHORT = {"draws": 400, "burn": 100, "chains": 1}
 FEWER = {"draws": 600, "burn": 200, "chains": 4}
 DEFAULT = {"draws": 2000, "burn": 1000, "chains": 4}
 CASES = {
-    "rows": (rows, 1_000_000, ["dp"], FEWER),
+    "rows": (rows, 1_000_000, ["dp"], DEFAULT),
     "surface": (surface, 100_000, ["logit_sticks"], FEWER),
-    "trees": (partial(surface, formula="y ~ bart(.)"), 100_000, ["normal"], FEWER),
-    "groups": (groups, 100_000, ["normal", "dp"], SHORT),
+    "trees": (partial(surface, formula="y ~ bart(.)"), 100_000, ["normal"], DEFAULT),
+    "groups": (groups, 100_000, ["normal", "dp"], DEFAULT),
     "covariates": (covariates, 500, ["normal", "dp"], DEFAULT),
     "insteval": (insteval, 73_421, ["normal"], DEFAULT),
 }
@@ -110,12 +109,15 @@ def measure(make, size, prior, settings):
     result.summary().as_text()
     clock.append(time.perf_counter())
     cpu, peak = time.process_time() - cpu, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    mixing = result.diagnostics()
     cells = [
         f"{clock[-1] - clock[0]:.1f}",
         " + ".join(f"{seconds:.1f}" for seconds in np.diff(clock)),
         f"{cpu:.1f}",
         f"{peak / (2**20 if sys.platform == 'darwin' else 2**10):,.0f}",
         "yes" if result.converged else "no",
+        f"{mixing['r_hat'].max():.3f}",
+        f"{mixing['ess_bulk'].min():,.0f}",
     ]
     return cells, result.posterior[[name for name in result.posterior if not name.startswith("effect")]]
 
@@ -154,9 +156,8 @@ def main():
     options = parser.parse_args()
 
     posteriors = {}
-    header(
-        "Case", "Size", "Prior", "Chains x sweeps", "Wall s", "Model + fit + summary", "CPU s", "Peak MiB", "Converged"
-    )
+    costs = "Wall s", "Model + fit + summary", "CPU s", "Peak MiB"
+    header("Case", "Size", "Prior", "Chains x sweeps", *costs, "Converged", "Largest R-hat", "Least ESS")
     for name in options.cases:
         make, largest, priors, settings = CASES[name]
         settings = settings | {key: max(settings[key] // options.shorten, 5) for key in ("draws", "burn")}

@@ -36,9 +36,6 @@ AFFORDABLE_UNITS = 2000
 LEAST_FREQUENCY = 1 / 64
 """The moves also measure the overlap, so they must never stop altogether. A tuning choice, not derived."""
 
-COSTLY_UNITS = 10_000
-"""Beyond this many units the moves thin out even where clusters overlap. A tuning choice, not derived."""
-
 
 class Tuning(NamedTuple):
     overlap: Array
@@ -53,13 +50,9 @@ def declare(plan: Plan, n_units: int) -> None:
     plan.step(end_adaptation, Phase.KEEP)
 
 
-def frequency_cap(n_units: int, least: float) -> float:
-    return max(COSTLY_UNITS / n_units, least)
-
-
 @inlined
 def is_due(rng: Rng, tuning: Tuning, cap: float) -> bool:
-    """Whether to make the move in this pass. Once adapted, the chance does not depend on the state."""
+    """Whether to make a move in this pass, whose chance is at most `cap`. Once adapted, the state does not affect it."""
     wanted = max((tuning.overlap[0] / MUCH_OVERLAP) ** 3, tuning.least_frequency)
     return rng.random() < min(wanted, cap)
 

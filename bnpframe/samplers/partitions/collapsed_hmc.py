@@ -23,7 +23,7 @@ from ...engine.simd import SINGLES
 from ..arrays import Array, Base, Clusters, Rng
 from ..linalg import copy, fill
 from ..variates import accept, draw_gamma, normal, random_tour
-from .adaptation import Tuning, frequency_cap, is_due, observe_overlap, tune_step
+from .adaptation import Tuning, is_due, observe_overlap, tune_step
 from .collapsed_likelihood import (
     MOST_CLUSTERS,
     SPAN,
@@ -48,8 +48,11 @@ from .hamiltonian import (
 from .units import feature_weights
 from .urn import urn_weights
 
-LEAPFROG_STEPS, LEAST_CAP = 24, 1 / 16
-"""In a trajectory; and the share of passes that make one, among very many units. Tuning choices, not derived."""
+LEAPFROG_STEPS = 24
+"""In a trajectory. A tuning choice, not derived."""
+
+COSTLY_UNITS, LEAST_CAP = 10_000, 1 / 16
+"""Beyond this many units the move thins out even where clusters overlap, to this share of passes. Tuning choices."""
 
 REACH = 1.3
 """The clusters of the first this many root n units are pooled: most of those that `lifted_metropolis` calls large."""
@@ -99,7 +102,7 @@ def declare(plan: Plan, n_units: int, over_rows: bool = False) -> None:
     scratch(plan, float, pool=pool, scores=scores, pool_table=table, choices=(n_units,))
     scratch(plan, np.float32, single_pool=pool, single_scores=scores, single_table=table, single_errors=errors)
     scratch(plan, float, position=position, momentum=position, expected=scores, metric=(q + 1, q))
-    plan.constant(most_trajectories=frequency_cap(n_units, LEAST_CAP))
+    plan.constant(most_trajectories=max(COSTLY_UNITS / n_units, LEAST_CAP))
     plan.step(move_clusters, Phase.EFFECTS)
 
 

@@ -19,7 +19,7 @@ from ..arrays import Array, Base, Clusters, Rng
 from ..linalg import copy, dot, fill, quadratic, solve_upper
 from ..variates import accept, below, beta, normal, random_tour
 from . import founders
-from .adaptation import Tuning, frequency_cap, is_due
+from .adaptation import Tuning, is_due
 from .evidence import log_evidence
 from .founders import (
     FOUNDER,
@@ -37,8 +37,11 @@ from .founders import (
 from .units import square
 from .urn import urn_weights
 
-PROPOSALS, LEAST_CAP = 12, 1 / 5
-"""In a move; and the share of passes that make it, among very many units. Tuning choices, not derived."""
+PROPOSALS = 12
+"""In a move. A tuning choice, not derived."""
+
+COSTLY_UNITS, LEAST_CAP = 5000, 1 / 5
+"""Beyond this many units the move thins out even where clusters overlap, to this share of passes. Tuning choices."""
 
 TYPICAL_UNITS = 256
 """The mean of so many units' features stands for a typical unit's."""
@@ -64,7 +67,7 @@ class Jumps(NamedTuple):
 def declare(plan: Plan, n_units: int) -> None:
     n_features = len(plan["features"].value)
     founders.declare(plan)
-    plan.constant(most_jumps=frequency_cap(n_units, LEAST_CAP))
+    plan.constant(most_jumps=max(COSTLY_UNITS / n_units, LEAST_CAP))
     plan.state(typical=np.zeros(n_features), guide=np.zeros(n_features))
     plan.step(jump_clusters, Phase.EFFECTS)
 
