@@ -222,6 +222,12 @@ def test_average_effects(run, saved):
         assert run("effects", saved, *idle).exit_code == 2
 
 
+def test_subgroups_of_a_column_that_the_fit_did_not_keep(run, saved):
+    refused = run("effects", saved, "bmi", "--average", "--by", "skin")
+    assert refused.exit_code == 1
+    assert "--by skin is not in the fit, which holds only the columns that its model uses." in refused.stderr
+
+
 def test_a_report_s_suffix_is_its_format(run, saved):
     assert run("report", saved, "--out", "tables.xlsx").exit_code == 0 and zipfile.is_zipfile("tables.xlsx")
     refused = run("report", saved, "--out", "report.pdf")

@@ -15,6 +15,7 @@ _PHRASES = {
     r"result\.plot\.trace\(\)": "the traces in 'bnpframe report'",
     r"result\.average_effects\(\)": "'bnpframe effects --average'",
     r"(?:result\.(?:plot\.)?)?\b(effects|contrast)\([^()]*\)": "'bnpframe effects'",
+    r"is not a column of the rows": "is not in the fit, which holds only the columns that its model uses",
     r"result\.save\(\); for data, use bnp\.read_table\(\)": "'bnpframe fit --out'",
     r"Give it with pd\.Categorical\(.*?ordered=True\)": "Write the response as C(y, levels=['low', 'high'])",
     r"(,? (as )?with| or bin it with| with) (pd|pandas)\.cut(, and pass that table as data=)?": "",

@@ -128,7 +128,7 @@ def predict(saved: str, data: str | None, read: tuple[str, ...], form: str, **op
     help="How to treat the remaining covariates.",
 )
 @click.option("--average", is_flag=True, help="Give each covariate's effect, averaged over the rows.")
-@click.option("--by", metavar="COLUMN", multiple=True, help="With --average: in each of this column's subgroups.")
+@click.option("--by", metavar="COLUMN", multiple=True, help="With --average: by a column that the model uses.")
 def effects(saved: str, focal: tuple[str, ...], average: bool, by: tuple[str, ...], form: str, **options: Any) -> None:
     """Predict as some covariates vary. VALUES are a list or start:step:stop; a name alone spans its data.
 
