@@ -52,7 +52,7 @@ def declare(plan: Plan, n_units: int) -> None:
 
 @inlined
 def is_due(rng: Rng, tuning: Tuning, cap: float) -> bool:
-    """Whether to make a move in this pass, whose chance is at most `cap`. Once adapted, the state does not affect it."""
+    """Whether to make a move in this pass. Its chance is at most `cap`, and once adapted ignores the state."""
     wanted = max((tuning.overlap[0] / MUCH_OVERLAP) ** 3, tuning.least_frequency)
     return rng.random() < min(wanted, cap)
 
