@@ -122,3 +122,10 @@ def test_very_many_coefficients_leave_room_for_the_rest(fit):
 def test_refusals(result, draw, message):
     with pytest.raises(bnp.BnpframeError, match=message):
         draw(result.plot)
+
+
+@pytest.mark.parametrize("names", ["beta", None])
+def test_the_correlations_labels_fit_in_the_figure(fitted, names):
+    figure = fitted("groups").plot.correlations(names)
+    figure.draw_without_rendering()
+    assert min(label.get_window_extent().x0 for label in figure.axes[0].get_yticklabels()) >= 0

@@ -230,7 +230,8 @@ def correlations(posterior: xr.Dataset, names: Names, ax: Axes | None) -> Figure
     with np.errstate(invalid="ignore", divide="ignore"):
         matrix = np.corrcoef([draws.ravel() for draws in chosen.draws.values()])
     figure, panel = style.axes(ax, size=(6.8, 5.8))
-    image = panel.imshow(matrix, cmap=drawing.DIVERGING, vmin=-1, vmax=1)
+    # Held to square cells, the layout leaves too little room for the names.
+    image = panel.imshow(matrix, cmap=drawing.DIVERGING, vmin=-1, vmax=1, aspect="auto")
     for (row, column), value in np.ndenumerate(matrix if len(matrix) <= 10 else np.empty((0, 0))):
         shade = "white" if abs(value) > 0.7 else style.INK
         panel.text(column, row, f"{value:z.2f}", ha="center", va="center", fontsize=8, color=shade)
