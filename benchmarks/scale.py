@@ -77,7 +77,7 @@ DEFAULT = {"draws": 2000, "burn": 1000, "chains": 4}
 CASES = {
     "rows": (rows, 1_000_000, ["dp"], DEFAULT),
     "surface": (surface, 100_000, ["logit_sticks"], FEWER),
-    "trees": (partial(surface, formula="y ~ bart(.)"), 100_000, ["normal"], DEFAULT),
+    "trees": (partial(surface, formula="y ~ bart(.)"), 100_000, ["normal"], FEWER),
     "groups": (groups, 100_000, ["normal", "dp"], DEFAULT),
     "covariates": (covariates, 500, ["normal", "dp"], DEFAULT),
     "insteval": (insteval, 73_421, ["normal"], DEFAULT),
@@ -109,15 +109,15 @@ def measure(make, size, prior, settings):
     result.summary().as_text()
     clock.append(time.perf_counter())
     cpu, peak = time.process_time() - cpu, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    mixing = result.diagnostics()
+    lines = pd.concat(result.summary().tables.values())
     cells = [
         f"{clock[-1] - clock[0]:.1f}",
         " + ".join(f"{seconds:.1f}" for seconds in np.diff(clock)),
         f"{cpu:.1f}",
         f"{peak / (2**20 if sys.platform == 'darwin' else 2**10):,.0f}",
         "yes" if result.converged else "no",
-        f"{mixing['r_hat'].max():.3f}",
-        f"{mixing['ess_bulk'].min():,.0f}",
+        f"{lines['R-hat'].max():.3f}",
+        f"{lines['ESS'].min():,.0f}",
     ]
     return cells, result.posterior[[name for name in result.posterior if not name.startswith("effect")]]
 
