@@ -14,7 +14,7 @@ from bnpframe import registry
 
 PINNED = Path(__file__).with_name("public_names.txt")
 RELEASED = Path(__file__).with_name("released") / "public_names.txt"
-MODULES = ["", ".datasets", ".dist", ".explore", ".sdk", ".testing"]
+MODULES = ["", ".datasets", ".dist", ".explore", ".sdk", ".sklearn", ".testing"]
 
 
 def signature(function):
@@ -24,10 +24,10 @@ def signature(function):
 
 def describe(name, value):
     if inspect.isclass(value) and value.__module__.startswith("bnpframe"):
-        yield name + (signature(value) if value is bnp.Model else "")
+        yield name + (signature(value) if value.__name__ in ("Model", "DensityRegressor") else "")
         own = [base for base in value.__mro__ if base.__module__.startswith("bnpframe")]
         members = {key for base in own for key in [*vars(base), *inspect.get_annotations(base)] if key[0] != "_"}
-        for key in sorted(members):
+        for key in sorted(members - {"set_score_request"}):  # scikit-learn adds that
             member = getattr(value, key, None)
             yield f"{name}.{key}{signature(member) if inspect.isfunction(member) else ''}"
     else:

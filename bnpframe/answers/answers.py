@@ -96,9 +96,10 @@ class Answers(Estimates):
         return self._verdict.converged
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """The estimates, with intervals that hold 1 - `alpha` of the posterior, and a verdict on convergence."""
         tables = as_tables(self.posterior, self._quantities, self._mixing, alpha)
         notes = [self._verdict.text, *self._cautions]
-        return summarize(self._fit, self._fit.chains, tables, self._residuals.statistics, notes, self._effects)
+        return summarize([self._fit], tables, self._residuals.statistics, notes, self._effects)
 
     @cached_property
     def _fitted(self) -> np.ndarray:

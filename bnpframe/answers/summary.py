@@ -55,19 +55,19 @@ def as_tables(
 
 
 def summarize(
-    fit: Fit,
-    chains: int,
+    fits: list[Fit],
     tables: dict[str, pd.DataFrame],
     statistics: dict[str, float],
     notes: list[str],
     effects: AverageEffects | None,
     title: str = "Bayesian regression",
 ) -> Summary:
-    """`notes` are the verdict and any cautions."""
+    """`notes` are the verdict and any cautions. Several fits are of one model, to data sets that are pooled."""
+    fit = fits[0]
     meaning = _days(fit) + meta_analysis.notes(fit) + ([effects.note()] if effects and effects.found else [])
     if effects and not fit.model.hides_effects:
         meaning += filter(None, [coefficients_caveat(fit.model)])
-    return Summary(title, _facts(fit, chains) + _statistics(fit, statistics), tables, [*notes, *meaning, *_notes(fit)])
+    return Summary(title, _facts(fits) + _statistics(fit, statistics), tables, [*notes, *meaning, *_notes(fit)])
 
 
 def coefficients_caveat(model: Structure) -> str | None:
@@ -95,7 +95,9 @@ def _days(fit: Fit) -> list[str]:
     return [f"Counted in {unit}: {', '.join(names)}." for unit, names in named.items() if names]
 
 
-def _facts(fit: Fit, chains: int) -> list[tuple[str, str]]:
+def _facts(fits: list[Fit]) -> list[tuple[str, str]]:
+    fit, chains = fits[0], sum(each.chains for each in fits)
+    seeds = [str(each.run.seed) for each in fits]
     model, schedule = fit.model, fit.run.schedule
     dropped = len(model.design.kept) - model.n_rows
     facts = [("Formula", fit.spec.encoder.formula)]
@@ -109,7 +111,7 @@ def _facts(fit: Fit, chains: int) -> list[tuple[str, str]]:
     facts.append(
         ("Draws", f"{chains} x {fit.draws:,}" + (f", thinned by {schedule.thin}" if schedule.thin > 1 else ""))
     )
-    return [*facts, ("Burn-in", f"{schedule.burn:,}"), ("Seed", str(fit.run.seed))]
+    return [*facts, ("Burn-in", f"{schedule.burn:,}"), ("Seed", ", ".join(seeds[:3]) + ", ..." * (len(seeds) > 3))]
 
 
 def _statistics(fit: Fit, statistics: dict[str, float]) -> list[tuple[str, str]]:

@@ -37,6 +37,7 @@ class Pooled(Estimates):
         return all(result.converged for result in self.results)
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """As that of one fit, with the draws of all. Convergence is judged within each."""
         found, mixing = [], []
         for place, quantity in enumerate(self.results[0]._quantities):
             if quantity.section not in quantities.PREDICTIONS:  # those are at different rows in each fit
@@ -49,9 +50,7 @@ class Pooled(Estimates):
         title = f"Bayesian regression, pooled over {len(self.results)} data sets"
         cautions = [[f"Fit {i + 1}: {text}" for text in r._cautions] for i, r in enumerate(self.results)]
         tables, notes = as_tables(self.posterior, found, mixing, alpha), [verdict, *max(cautions, key=len)]
-        return summarize(
-            self._fits[0], self.posterior.sizes["chain"], tables, {}, notes, self.results[0]._effects, title
-        )
+        return summarize(self._fits, tables, {}, notes, self.results[0]._effects, title)
 
     def diagnostics(self, names: str | Iterable[str] | None = None) -> pd.DataFrame:
         """Each fit's own table, under its number."""

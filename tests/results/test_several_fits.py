@@ -56,6 +56,11 @@ def test_pool_follows_rubins_rules(imputed):
     assert pooled.posterior.sizes["chain"] == 8
 
 
+def test_a_pooled_summary_gives_each_fits_seed():
+    pooled = bnp.pool([bnp.Model("y ~ x", DATA).fit(500, 100, seed=seed, progress=False) for seed in (31, 47)])
+    assert "31, 47" in pooled.summary().as_text()
+
+
 def test_pooled_predictions_mix_the_fits(imputed):
     pooled, rows = bnp.pool(imputed), DATA[:2]
     for what, options in {"mean": {}, "pdf": {"y": [1, 2]}}.items():

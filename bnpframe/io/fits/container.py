@@ -147,7 +147,7 @@ def _read_format(path: Path, stream: IO[bytes]) -> int:
     if version > FORMAT:
         raise BnpframeError(
             f"{str(path)!r} has format {version}, which is newer than this release reads ({FORMAT}). "
-            "Upgrade with pip install --upgrade bnpframe."
+            "Upgrade bnpframe to open it."
         )
     return version
 

@@ -107,7 +107,7 @@ def _read(archive: zipfile.ZipFile) -> Snapshot:
 
     saved = json.loads(archive.read(_MANIFEST), object_hook=fetch)
     if saved["format"] > FORMAT:
-        raise BnpframeError("A newer bnpframe saved this workspace. Upgrade with: pip install --upgrade bnpframe")
+        raise BnpframeError("A newer bnpframe saved this workspace. Upgrade bnpframe to open it.")
     history = [
         Stage(s["name"], decode_frame(s["frame"]), tuple(s["lines"]), tuple(s["steps"])) for s in saved["history"]
     ]

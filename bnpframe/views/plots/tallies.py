@@ -66,7 +66,7 @@ def rootogram(result: Answers, level: float, ax: Axes | None) -> Figure:
     drawing.zero_line(panel)
     panel.use_sticky_edges = False
     bins.name_axis(panel, response)
-    style.label(panel, y="Square root of the number of rows", title="A bar that hangs below 0 is an excess")
+    style.label(panel, y="Square root of the number of rows", title="A bar that ends below the band is an excess")
     style.legend(panel)
     return figure
 
