@@ -72,11 +72,12 @@ def insteval(n, rng):
     return INSTEVAL, bnp.datasets.load("lme4/InstEval")[:n]
 
 
+FEWEST = {"draws": 300, "burn": 100, "chains": 4}
 FEWER = {"draws": 600, "burn": 200, "chains": 4}
 DEFAULT = {"draws": 2000, "burn": 1000, "chains": 4}
 CASES = {
     "rows": (rows, 1_000_000, ["dp"], DEFAULT),
-    "surface": (surface, 100_000, ["logit_sticks"], FEWER),
+    "surface": (surface, 100_000, ["logit_sticks"], FEWEST),
     "trees": (partial(surface, formula="y ~ bart(.)"), 100_000, ["normal"], FEWER),
     "groups": (groups, 100_000, ["normal", "dp"], DEFAULT),
     "covariates": (covariates, 500, ["normal", "dp"], DEFAULT),

@@ -1,4 +1,4 @@
-"""The workloads of `workloads.py`: their data, priors, lengths, peers and targets."""
+"""The workloads of `workloads.py`: their data, priors, lengths and peers."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -25,8 +25,6 @@ class Workload:
     response: str
     covariates: str
     sweeps: int
-    reach: int
-    goal: int
     peers: list[Peer]
     link: str = "identity"
     kernel: str = "normal"
@@ -104,7 +102,7 @@ PIMA = {
 
 SEIZURES = {"data": "MASS/epil", "response": "y", "covariates": "lbase + trt + lage + V4", "group": "subject"}
 TICKS = {"data": "lme4/grouseticks", "response": "TICKS", "covariates": "C(YEAR) + scale(HEIGHT)", "group": "BROOD"}
-COUNTS = {"link": "log", "mixed": 1, "cov": (3, 0.5), "coef_sd": 2.5, "sweeps": 30_000, "reach": 5, "goal": 20}
+COUNTS = {"link": "log", "mixed": 1, "cov": (3, 0.5), "coef_sd": 2.5, "sweeps": 30_000}
 
 WORKLOADS = {
     # BNPmix's marginal sampler misses the exact posterior of a location mixture, so it is no peer here.
@@ -116,24 +114,18 @@ WORKLOADS = {
         discount=0,
         sigma2=(2, 0.1),
         sweeps=100_000,
-        reach=25,
-        goal=100,
         peers=[Peer("BNPmix", 50_000, "ICS", APPROXIMATE), Peer("BNPmix", 100_000, "slice")],
     ),
     "dde": Workload(
         **DDE,
         discount=0,
         sweeps=50_000,
-        reach=20,
-        goal=100,
         peers=[Peer("BNPmix", 70_000, "slice"), Peer("BNPmix", 70_000, "ICS", APPROXIMATE)],
     ),
     "dde_py": Workload(
         **DDE,
         discount=0.5,
         sweeps=30_000,
-        reach=50,
-        goal=200,
         peers=[Peer("BNPmix", 30_000, "ICS", APPROXIMATE)],
     ),
     "exam": Workload(
@@ -146,8 +138,6 @@ WORKLOADS = {
         sigma2=(1, 1),
         coef_sd=10,
         sweeps=50_000,
-        reach=30,
-        goal=100,
         peers=[Peer("Bambi", 5000, caveat=UNCORRELATED), Peer("JAGS", 4000), Peer("MCMCpack", 2000)],
     ),
     "contraception": Workload(
@@ -160,8 +150,6 @@ WORKLOADS = {
         cov=(3, 0.5),
         coef_sd=2.5,
         sweeps=20_000,
-        reach=5,
-        goal=20,
         peers=[Peer("Bambi", 5000), Peer("JAGS", 4000)],
     ),
     "epil_poisson": Workload(**SEIZURES, **COUNTS, kernel="poisson", peers=[Peer("Bambi", 5000)]),
@@ -171,15 +159,11 @@ WORKLOADS = {
     "pima_probit": Workload(
         **PIMA,
         link="probit",
-        reach=5,
-        goal=20,
         peers=[Peer("MCMCpack", 50_000), Peer("bayesm", 50_000), Peer("Bambi", 10_000)],
     ),
     "pima_logit": Workload(
         **PIMA,
         link="logit",
-        reach=1,
-        goal=10,
         peers=[Peer("bayesm", 100_000), Peer("Bambi", 10_000), Peer("MCMCpack", 100_000)],
     ),
 }

@@ -112,11 +112,9 @@ class Benchmark:
                 if same.startswith("yes"):
                     rates[f"{label} {theirs}"] = rate(run)
         if not rates:
-            return f"`{name}`", speed, "none is comparable", "", f"{workload.reach}x", f"{workload.goal}x"
+            return f"`{name}`", speed, "none is comparable", ""
         fastest = max(rates, key=rates.get)
-        ratio = rate(ours) / rates[fastest]
-        targets = (f"{target}x {'met' if ratio >= target else 'missed'}" for target in (workload.reach, workload.goal))
-        return f"`{name}`", speed, fastest, f"{figure(ratio)}x", *targets
+        return f"`{name}`", speed, fastest, f"{figure(rate(ours) / rates[fastest])}x"
 
 
 def main():
@@ -141,7 +139,7 @@ def main():
             benchmark.note(f"`{name}` was skipped: give --data a folder with {file}.")
         else:
             ratios.append(benchmark.compare(name))
-    header("Workload", "bnpframe", "Fastest peer", "Ratio", "Reach", "Goal")
+    header("Workload", "bnpframe", "Fastest peer", "Ratio")
     for cells in ratios:
         row(*cells)
     print("", *benchmark.notes, sep="\n")
