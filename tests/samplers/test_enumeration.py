@@ -61,6 +61,15 @@ def edit_steps(model, edit):
     model._spec.sweep = type(sweep)(sweep.plan)
 
 
+def keep_only_jumps(model, monkeypatch):
+    monkeypatch.setattr(urn_prior, "MANY_UNITS", 0)
+    monkeypatch.setattr(urn_prior, "VERY_MANY_UNITS", 0)
+    vars(model._spec).pop("sweep", None)
+    others = {neal8.allocate, split_merge.split_or_merge, lifted_metropolis.transfer_units, collapsed_hmc.move_clusters}
+    edit_steps(model, lambda steps: [step for step in steps if step.function not in others])
+    assert any(step.function is reversible_jump.jump_clusters for step in model._spec.sweep.steps)
+
+
 @pytest.mark.parametrize("mixed", [False, True], ids=["common variance", "mixed variances"])
 @pytest.mark.parametrize("bar", ["rows()", "g"])
 @pytest.mark.parametrize("without", [neal8.allocate, split_merge.split_or_merge], ids=["split-merge", "allocation"])
@@ -89,12 +98,8 @@ def test_each_move_for_many_units_all_but_alone(move, bar, mixed, monkeypatch):
 @pytest.mark.parametrize("mixed", [False, True], ids=["common variance", "mixed variances"])
 @pytest.mark.parametrize("bar", ["rows()", "g"])
 def test_reversible_jumps_alone(bar, mixed, monkeypatch):
-    monkeypatch.setattr(urn_prior, "MANY_UNITS", 0)
-    monkeypatch.setattr(urn_prior, "VERY_MANY_UNITS", 0)
     model, exact = case(DATA if bar == "g" else SIX, bar, mixed)
-    others = {neal8.allocate, split_merge.split_or_merge, lifted_metropolis.transfer_units, collapsed_hmc.move_clusters}
-    edit_steps(model, lambda steps: [step for step in steps if step.function not in others])
-    assert any(step.function is reversible_jump.jump_clusters for step in model._spec.sweep.steps)
+    keep_only_jumps(model, monkeypatch)
     oracle.assert_partitions(oracle.fit(model, thin=2), *exact, group="g" if bar == "g" else None)
 
 

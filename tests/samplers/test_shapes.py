@@ -7,7 +7,7 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
-from samplers.test_enumeration import COV, DATA, LAW, edit_steps
+from samplers.test_enumeration import COV, DATA, LAW, edit_steps, keep_only_jumps
 from samplers.test_metropolis import DisguisedNormal
 from scipy import integrate, special, stats
 
@@ -180,7 +180,7 @@ def finite_mixture(gamma, rate):
 
 
 @slow
-def test_a_finite_mixture_against_enumeration():
+def test_a_finite_mixture_against_enumeration(monkeypatch):
     joint, prior = finite_mixture(0.7, 2), bnp.prior("mfm", gamma=0.7, rate=2, cov=1.5)
     check_prior(prior, lambda sizes: joint(sizes).sum(), draws=5000)
     check_prior(bnp.prior("mfm", gamma=Gamma(4, 4), rate=Gamma(3, 1)), draws=5000)
@@ -192,9 +192,12 @@ def test_a_finite_mixture_against_enumeration():
     partitions, exact = oracle.posterior(np.arange(5), lambda sizes: joint(sizes).sum(), evidence)
     given = np.array([joint(np.bincount(labels)) for labels in partitions])
     law = exact @ (given / given.sum(axis=1, keepdims=True))
-    result = oracle.fit(bnp.Model("y ~ 0 + (1 | rows())", {"y": y}, prior=prior, kernel=Normal(sigma2=0.2)))
+    model = bnp.Model("y ~ 0 + (1 | rows())", {"y": y}, prior=prior, kernel=Normal(sigma2=0.2))
+    result = oracle.fit(model)
     for k in range(2, 7):
         assert_mean(result.posterior["n_components"] == k, law[k - 1])
+    keep_only_jumps(model, monkeypatch)  # its discount is negative
+    oracle.assert_partitions(oracle.fit(model, thin=2), partitions, exact)
 
 
 def test_expected_clusters_under_the_dirichlet_process():
