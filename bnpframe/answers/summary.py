@@ -1,6 +1,7 @@
 """The summary of a fit."""
 
 import math
+from collections.abc import Sequence
 from numbers import Real
 
 import numpy as np
@@ -55,7 +56,7 @@ def as_tables(
 
 
 def summarize(
-    fits: list[Fit],
+    fits: Sequence[Fit],
     tables: dict[str, pd.DataFrame],
     statistics: dict[str, float],
     notes: list[str],
@@ -95,7 +96,7 @@ def _days(fit: Fit) -> list[str]:
     return [f"Counted in {unit}: {', '.join(names)}." for unit, names in named.items() if names]
 
 
-def _facts(fits: list[Fit]) -> list[tuple[str, str]]:
+def _facts(fits: Sequence[Fit]) -> list[tuple[str, str]]:
     fit, chains = fits[0], sum(each.chains for each in fits)
     seeds = [str(each.run.seed) for each in fits]
     model, schedule = fit.model, fit.run.schedule
