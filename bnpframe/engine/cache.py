@@ -27,17 +27,20 @@ def directory() -> Path:
     return Path(root) / f"{__version__}-{sys.implementation.cache_tag}-numba-{numba.__version__}-numpy-{np.__version__}"
 
 
-def _outside_symbols(library: Any) -> list[str]:
-    values = [*library._final_module.functions, *library._final_module.global_variables]
+def _outside_symbols(library: Any) -> list[str] | None:
+    """None if this Numba keeps them elsewhere."""
+    if (module := getattr(library, "_final_module", None)) is None:
+        return None
+    values = [*module.functions, *module.global_variables]
     return [value.name for value in values if value.is_declaration and not value.name.startswith("llvm.")]
 
 
-def _provide(symbols: list[str], target_context: Any) -> None:
+def _provide(symbols: list[str] | None, target_context: Any) -> None:
     """Loading all of Numba's library takes a quarter of a second, so it waits until some code needs it."""
     from numba.core.runtime import rtsys
 
     rtsys.initialize(target_context)
-    if not all(map(llvm.address_of_symbol, symbols)):
+    if symbols is None or not all(map(llvm.address_of_symbol, symbols)):
         target_context.refresh()
 
 

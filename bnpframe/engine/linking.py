@@ -98,9 +98,8 @@ class _Function(CPUDispatcher):
         return self if self.stands_aside else self._part
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
-        if (self.py_func.__module__ or "").startswith(
-            "bnpframe."
-        ):  # or a call with 0 would compile a version of its own
+        # Or a call with the constant 0 would compile a version of its own.
+        if (self.py_func.__module__ or "").startswith("bnpframe."):
             args = tuple(each.literal_type if isinstance(each, _CONSTANTS) else each for each in args)
         return CPUDispatcher.get_call_template(self._callee(), args, kws)
 

@@ -63,6 +63,15 @@ print(hashed(7) == hash("7"), len(hashed.stats.cache_hits))
     assert [script(source, BNPFRAME_CACHE=cache)() for _ in range(2)] == ["True 0", "True 1"]
 
 
+def test_code_is_cached_even_if_its_symbols_cannot_be_listed(script, cache):
+    hidden = """
+from bnpframe.engine import cache
+listing = cache._outside_symbols
+cache._outside_symbols = lambda library: listing(object())
+"""
+    assert [script(hidden + SCRIPT, BNPFRAME_CACHE=cache)() for _ in range(2)] == ["3.0 compiled", "3.0 cached"]
+
+
 def test_corrupt_entries_are_compiled_again(script, cache):
     script(SCRIPT, BNPFRAME_CACHE=cache)()
     damaged = {}
